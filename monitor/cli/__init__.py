@@ -1,0 +1,1 @@
+"""The command line. It presents what jobs return, and does no arithmetic."""

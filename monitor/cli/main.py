@@ -1,0 +1,66 @@
+"""The `sunledger` command."""
+
+import sqlite3
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from monitor.cli import commands
+from monitor.cli.show import printable
+from monitor.model.errors import InputError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"sunledger {version('sunledger')}")
+        raise typer.Exit
+
+
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Is your rooftop solar paying back as promised, and if not, why?
+
+    Data is kept in the folder SUNLEDGER_HOME. `sunledger demo` shows the service at work.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, add_completion=False)
+    app.callback()(_root)
+    groups: dict[str, typer.Typer] = {}
+    for found in iter_modules(commands.__path__):
+        topic: typer.Typer = import_module(f"{commands.__name__}.{found.name}").app
+        if not isinstance(topic.info.name, str):
+            app.add_typer(topic)
+        elif topic.info.name in groups:
+            groups[topic.info.name].add_typer(topic, name="")
+        else:
+            groups[topic.info.name] = topic
+            app.add_typer(topic)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(args=arguments, prog_name="sunledger")
+    except InputError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:
+        cause = getattr(error, "orig", error)
+        if not isinstance(cause, sqlite3.OperationalError):
+            raise
+        print(
+            f"Error: the store cannot be used just now ({cause}). Check that the disk has room "
+            "and that no other program holds the database, then try again.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

@@ -1,0 +1,85 @@
+"""What every command shares: options, the store, the time, and printing."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from monitor.store.database import Store
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+SiteId = Annotated[str, typer.Argument(metavar="SITE", help="The site's id.")]
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def open_store() -> "Store":
+    from monitor.store.database import Store
+
+    return Store()
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def printable(text: str) -> str:
+    """Users' and devices' text must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def warn(text: str) -> None:
+    """To standard error, so that it never mixes with JSON or a printed file."""
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    from monitor.jobs.output import to_json
+
+    print(to_json(value))
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
+) -> None:
+    """Numbers go to the right, and unknown shows as a dash."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    listed = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, name in enumerate(header):
+        if any(isinstance(row[index], int | float | Decimal) for row in listed):
+            table.add_column(Text(name), justify="right", no_wrap=True)
+        else:
+            table.add_column(Text(name), overflow="fold")
+    for row in listed:
+        table.add_row(*(Text(_cell(value)) for value in row))
+    if title:
+        say(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Decimal):
+        return f"{value:,f}"
+    if isinstance(value, float):
+        return f"{value:,.3f}"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S %Z}"
+    return printable(str(value))

@@ -1,0 +1,1 @@
+"""The project's words as plain values. No database, network or clock."""

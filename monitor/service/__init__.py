@@ -1,0 +1,1 @@
+"""The running process: broker, ingest, scheduler, metrics and notifications."""

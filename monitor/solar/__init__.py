@@ -1,0 +1,1 @@
+"""Baseline, degradation and fault detection. Pure."""

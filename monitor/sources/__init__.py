@@ -1,0 +1,1 @@
+"""The outside world coming in: MQTT, device profiles, files and weather."""

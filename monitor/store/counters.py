@@ -1,0 +1,26 @@
+"""Numbers that tell the running service that a command has changed something."""
+
+from sqlalchemy import Connection, select
+
+from monitor.store.database import upsert
+from monitor.store.tables.sites import counters
+
+# Rises when a site, a device profile or a broker password changes.
+SITES_CHANGED = "sites_changed"
+
+
+def read_counter(connection: Connection, name: str) -> int:
+    return int(connection.scalar(select(counters.c.value).where(counters.c.name == name)) or 0)
+
+
+def set_counter(connection: Connection, name: str, value: int) -> None:
+    insert = upsert(connection, counters).values(name=name, value=value)
+    connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_={"value": value}))
+
+
+def raise_counter(connection: Connection, name: str) -> int:
+    insert = upsert(connection, counters).values(name=name, value=1)
+    raised = insert.on_conflict_do_update(
+        index_elements=["name"], set_={"value": counters.c.value + 1}
+    )
+    return int(connection.execute(raised.returning(counters.c.value)).scalar_one())

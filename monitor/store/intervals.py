@@ -1,0 +1,136 @@
+"""Series and their packed intervals: 96 little-endian integers, then 96 quality bytes, a day."""
+
+from collections.abc import Collection, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, delete, func, select
+
+from monitor.model.calendar import SLOTS_PER_DAY
+from monitor.model.energy import Channel, Intervals
+from monitor.model.readings import SeriesKey, SeriesKind
+from monitor.store.database import upsert
+from monitor.store.stale import mark_stale
+from monitor.store.tables.intervals import interval_days, series
+
+_KEY_COLUMNS = ("site_id", "source", "channel", "kind", "part", "register", "panel_input")
+_NARROW_BYTES = SLOTS_PER_DAY * 5
+
+
+class StoredSeries(NamedTuple):
+    id: int
+    key: SeriesKey
+    rank: int | None
+
+
+def ensure_series(connection: Connection, key: SeriesKey, rank: int | None = None) -> StoredSeries:
+    values = dict(zip(_KEY_COLUMNS, map(str, key), strict=True))
+    connection.execute(
+        upsert(connection, series).values(rank=rank, **values).on_conflict_do_nothing()
+    )
+    row = connection.execute(select(series.c.id, series.c.rank).filter_by(**values)).one()
+    return StoredSeries(row.id, key, row.rank)
+
+
+def series_of(connection: Connection, site_id: str) -> list[StoredSeries]:
+    """Oldest first."""
+    columns = [series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS)]
+    query = select(*columns).where(series.c.site_id == site_id).order_by(series.c.id)
+    return [
+        StoredSeries(id_, SeriesKey(site, source, Channel(channel), SeriesKind(kind), *rest), rank)
+        for id_, rank, site, source, channel, kind, *rest in connection.execute(query)
+    ]
+
+
+def read_intervals(
+    connection: Connection, series_ids: Collection[int], slots: range
+) -> dict[int, Intervals]:
+    """Exactly these slots, for each series that has a stored day among them."""
+    days = _days_holding(slots)
+    query = (
+        select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
+        .where(interval_days.c.series_id.in_(series_ids), _within(days))
+        .order_by(interval_days.c.series_id)
+    )
+    return {
+        series_id: _unpack([(row[1], row[2]) for row in rows], days).over(slots)
+        for series_id, rows in groupby(connection.execute(query).all(), lambda row: row[0])
+    }
+
+
+def write_intervals(
+    connection: Connection, stored: StoredSeries, intervals: Intervals, now_ms: int
+) -> bool:
+    """Replace these slots, missing ones too, and mark the site stale if anything changed."""
+    days = _days_holding(intervals.slots)
+    whole = range(days.start * SLOTS_PER_DAY, days.stop * SLOTS_PER_DAY)
+    old = read_intervals(connection, [stored.id], whole).get(stored.id) or Intervals.missing(whole)
+    milliwh, quality = old.milliwh.copy(), old.quality.copy()
+    replaced = slice(intervals.slots.start - whole.start, intervals.slots.stop - whole.start)
+    milliwh[replaced], quality[replaced] = intervals.milliwh, intervals.quality
+    changed = np.flatnonzero((milliwh != old.milliwh) | (quality != old.quality))
+    if not len(changed):
+        return False
+    rows = []
+    for index in np.unique(changed // SLOTS_PER_DAY).tolist():
+        day = slice(index * SLOTS_PER_DAY, (index + 1) * SLOTS_PER_DAY)
+        width = "<i4" if np.abs(milliwh[day]).max() < 2**31 else "<i8"
+        packed = milliwh[day].astype(width).tobytes() + quality[day].tobytes()
+        rows.append(
+            {"series_id": stored.id, "day": days[index], "packed": packed, "changed_ms": now_ms}
+        )
+    insert = upsert(connection, interval_days)
+    fresh = {"packed": insert.excluded.packed, "changed_ms": insert.excluded.changed_ms}
+    connection.execute(
+        insert.on_conflict_do_update(index_elements=["series_id", "day"], set_=fresh), rows
+    )
+    if not stored.key.panel_input:
+        mark_stale(connection, stored.key.site, whole.start + int(changed[0]))
+    return True
+
+
+def delete_series(connection: Connection, stored: StoredSeries) -> None:
+    """Remove a series and its intervals. Delete its readings first."""
+    if slots := stored_slots(connection, [stored.id]):
+        mark_stale(connection, stored.key.site, slots.start)
+    connection.execute(delete(interval_days).where(interval_days.c.series_id == stored.id))
+    connection.execute(delete(series).where(series.c.id == stored.id))
+
+
+def stored_slots(connection: Connection, series_ids: Collection[int]) -> range:
+    """Whole UTC days, from the first to the last that any of these series has stored."""
+    query = select(func.min(interval_days.c.day), func.max(interval_days.c.day))
+    first, last = connection.execute(query.where(interval_days.c.series_id.in_(series_ids))).one()
+    return range(0) if first is None else range(first * SLOTS_PER_DAY, (last + 1) * SLOTS_PER_DAY)
+
+
+def last_change_ms(connection: Connection, site_id: str, slots: range) -> int | None:
+    """When a site's intervals last changed, in the UTC days that hold these slots."""
+    query = (
+        select(func.max(interval_days.c.changed_ms))
+        .join(series, series.c.id == interval_days.c.series_id)
+        .where(series.c.site_id == site_id, _within(_days_holding(slots)))
+    )
+    changed_ms: int | None = connection.scalar(query)
+    return changed_ms
+
+
+def _days_holding(slots: range) -> range:
+    return range(slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY))
+
+
+def _within(days: range) -> ColumnElement[bool]:
+    return interval_days.c.day.between(days.start, days.stop - 1)
+
+
+def _unpack(rows: Sequence[tuple[int, bytes]], days: range) -> Intervals:
+    milliwh = np.zeros((len(days), SLOTS_PER_DAY), np.int64)
+    quality = np.zeros((len(days), SLOTS_PER_DAY), np.uint8)
+    for narrow, width in ((True, "<i4"), (False, "<i8")):
+        if alike := [row for row in rows if (len(row[1]) == _NARROW_BYTES) == narrow]:
+            layout = [("milliwh", width, SLOTS_PER_DAY), ("quality", "u1", SLOTS_PER_DAY)]
+            records = np.frombuffer(b"".join(packed for _, packed in alike), np.dtype(layout))
+            positions = [day - days.start for day, _ in alike]
+            milliwh[positions], quality[positions] = records["milliwh"], records["quality"]
+    return Intervals(days.start * SLOTS_PER_DAY, milliwh.ravel(), quality.ravel())

@@ -1,0 +1,54 @@
+"""Queries on sites."""
+
+from sqlalchemy import Connection, select
+
+from monitor.model.errors import InputError, suggest
+from monitor.model.site import Site
+from monitor.store.counters import SITES_CHANGED, raise_counter
+from monitor.store.database import upsert
+from monitor.store.tables.sites import sites
+
+
+def find_site(connection: Connection, site_id: str) -> Site | None:
+    document = connection.scalar(select(sites.c.document).where(sites.c.id == site_id))
+    return None if document is None else Site.model_validate_json(document)
+
+
+def load_site(connection: Connection, site_id: str) -> Site:
+    if site := find_site(connection, site_id):
+        return site
+    raise InputError(
+        f"There is no site '{site_id}'. {suggest(site_id, site_ids(connection))} "
+        "`sunledger site add FILE` adds one."
+    )
+
+
+def site_ids(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(sites.c.id).order_by(sites.c.id)))
+
+
+def all_sites(connection: Connection) -> list[Site]:
+    documents = connection.scalars(select(sites.c.document).order_by(sites.c.id))
+    return [Site.model_validate_json(document) for document in documents]
+
+
+def site_currency(connection: Connection, site_id: str) -> str:
+    query = select(sites.c.currency).where(sites.c.id == site_id)
+    return str(connection.execute(query).scalar_one())
+
+
+def site_with_account(connection: Connection, account: str) -> str | None:
+    site_id: str | None = connection.scalar(select(sites.c.id).where(sites.c.account == account))
+    return site_id
+
+
+def save_site(connection: Connection, site: Site, currency: str, now_ms: int) -> None:
+    values = {
+        "account": site.account,
+        "currency": currency,
+        "document": site.model_dump_json(exclude_unset=True, by_alias=True),
+        "changed_ms": now_ms,
+    }
+    insert = upsert(connection, sites).values(id=site.id, added_ms=now_ms, **values)
+    connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=values))
+    raise_counter(connection, SITES_CHANGED)

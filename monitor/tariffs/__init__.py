@@ -1,0 +1,1 @@
+"""Intervals to bills. Pure."""

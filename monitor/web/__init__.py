@@ -1,0 +1,1 @@
+"""Pages. They present what jobs return, and do no arithmetic."""
