@@ -1,0 +1,1 @@
+"""Files of past energy, as utilities and inverter portals hand them out."""

@@ -1,0 +1,189 @@
+"""What column names mean, in the main European languages and Vietnamese.
+
+Patterns match text that `fold` has put in lower case and stripped of accents. Each matches from
+the start of a word, so that endings do not matter.
+"""
+
+import re
+import unicodedata
+from enum import StrEnum
+
+_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "_": " ", "−": "-", "ı": "i"})
+
+
+def fold(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text.casefold()).translate(_LETTERS)
+    return " ".join("".join(c for c in decomposed if not unicodedata.combining(c)).split())
+
+
+def _words(*lines: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d])(?:{'|'.join(lines)})")
+
+
+class Meaning(StrEnum):
+    GENERATION = "generation"
+    IMPORT = "import"
+    EXPORT = "export"
+    CONSUMPTION = "consumption"
+    BATTERY_CHARGE = "battery_charge"
+    BATTERY_DISCHARGE = "battery_discharge"
+    CONTROLLED_LOAD = "controlled_load"
+    NET = "net"
+    IGNORE = "ignore"
+    # To a utility, "consumption" is import and "production" is export. To an inverter, they are
+    # the home's use and the panels' output. The values have to tell which.
+    USED = "used"
+    PRODUCED = "produced"
+    # "Delivered" and "received" depend on who is speaking.
+    TRADED = "traded"
+
+
+_OTHER_QUANTITY = _words(
+    r"gas\b|gaz\b|water|wasser|therms?\b|m3\b|heat|warmte|temp(?!o\b|s\b)|volt|spannung|amp|hz\b",
+    r"freq|reac?tiv|reakti|reatt|blind|jalov|biern|induk|induc|capacit|kapazit|pojemn|k?varh?\b",
+    r"kvah?\b|[rq] ?[+-](?!\w)|[3-8]\.8\.\d|costs?\b|coste|costo|kost|price|prijs|preis|prix|pris",
+    r"precio|prezzo|preco|cena|cout|importe\b|importo\b|bedrag|betrag|montant|revenue|earning|saving",
+    r"income|standing|eur\b|euro|usd\b|gbp|aud\b|sek\b|nok\b|dkk|pln|vnd|chf|tien\b|co2|ratio\b|soc\b",
+    r"max|min(?:imum|imal)?\b(?<!\d min)(?<!\dmin)|peak power|dogovorjen|contracted|specific|spezif",
+    r"k?wh ?/ ?kwp|kwp\b|irradia|forecast|expected|anticipated|theoret|prognos|state of charge",
+    r"self[- ]?(?:cons|use|suff)|eigenverbr|direktverbr|direkt verbr|auto[- ]?(?:cons|kons)|autark",
+    r"consumed directly|direct(?:ly)? (?:consum|use)|zelfverbr|eigen verbr|egenforbr|egenanv|tu dung",
+    r"vehicle|ev charg|wallbox|abswh|dcms|mppt|dc\b",
+)
+_GRID = r"(?:the |het |dem |das |ins |la |le |a )?(?:grid|net\b|netz|red\b|rede|rete|reseau|nett|natet)"
+_BATTERY = r"(?:the |der |die |de |la )?(?:batter|bateri|powerwall|accu\b|akku|speicher|storage)"
+_MEANINGS = {
+    Meaning.CONTROLLED_LOAD: _words(r"controlled[- ]?load|dedicated circuit"),
+    Meaning.BATTERY_DISCHARGE: _words(
+        rf"discharg|\w*entlad|ontla[ad]|decharg|descarg|scaric|rozladow|urladd|xa pin|"
+        rf"(?:from|aus|uit|van) {_BATTERY}"
+    ),
+    Meaning.BATTERY_CHARGE: _words(
+        rf"charged\b|charging|charge energy|batter\w+ charge|charge \(|charge$|batterielad|geladen|"
+        rf"opgeladen|sac pin|(?:to|in|into|naar) {_BATTERY}|carga (?:de |da )?(?:la )?bateria"
+    ),
+    Meaning.EXPORT: _words(
+        rf"export|feed[- ]?in|fed (?:in|to)|(?:to|into|naar|ins|an|vers|til|till) {_GRID}|returned",
+        r"grid (?:feed|out|sell)|sold\b|sell|surplus|excess|gridms.totwhout|teruglever|teruggelever",
+        r"injec|inyec|injet|invoeding|\w*einspeis|eingespeist|uberschuss|vertid|excedent|exceden",
+        r"immess|immission|cedut|esport|oddan|oddaj|wprowadz|eksport|inmat|innmat|salg\b|solgt|sald\b",
+        r"myynti|myyty|verkkoon|dodavk|betaplal|visszataplal|phat len luoi|len luoi|ban dien|dien ban",
+        r"xuat luoi|a ?-(?!\s?\w)|-a\b|p-(?!\w)|2\.8\.\d|2\.29\.\d|as kwh|ukupno predan|εγχυσ|експорт",
+    ),
+    Meaning.IMPORT: _words(
+        rf"import|(?:from|van|vom|aus|de|da|dalla|du|fra|fran) {_GRID}|purchas|bought|buy\b|offtake",
+        r"grid (?:consum|use|usage|suppl|in\b|draw)|gridms.totwhin|afname|afgenomen|\w*bezug|bezogen",
+        r"soutir|prelev|preliev|comprad|adquirid|pobor|pobran|prejet|odjem|odber|uttag|uttak|kopt\b",
+        r"kobt|kjopt|osto\b|ostettu|verkosta|vetelez|mua dien|dien mua|tu luoi|nhap luoi|withdraw",
+        r"a ?\+|\+a\b|p\+|1\.8\.\d|1\.29\.\d|ae kwh|απορροφησ|імпорт",
+    ),
+    Meaning.NET: _words(r"net\b|netto|nett\b|neto\b|saldo|balance|bilans|grid\b"),
+    Meaning.CONSUMPTION: _words(
+        r"load\b(?! (?:curve|profile))|home\b|house|hausverbr|gesamtverbr|huisverbr|phu tai|tai tieu"
+    ),
+    Meaning.GENERATION: _words(
+        r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield|\w*ertrag|inverter|wechselrichter",
+        r"omvormer|onduleur|opbrengst|zonne|solcell|aurinko|mat troi|totwhout|e-? ?(?:today|total|day)\b",
+    ),
+    Meaning.PRODUCED: _words(
+        r"produ[ckz]|prodott|genera|gerac|gerad|\w*erzeug|opwek|opgewekt|tuotan|tuotet|wytworz|vyrob",
+        r"proizvod|termel|san luong(?! (?:dien )?tieu)|phat dien|dien phat|παραγωγ|генерац",
+    ),
+    Meaning.USED: _words(
+        r"consum|consomm|usage|used\b|use\b|\w*verbrauch|\w*verbruik|\w*forbruk|\w*forbrug|anvandning",
+        r"kulutus|zuzyci|spotreb|poraba|potrosn|fogyaszt|tieu thu|su dung|καταναλωσ|спожив",
+    ),
+    Meaning.TRADED: _words(r"deliver|received|levering|geleverd|lieferung|geliefert|supplied"),
+}
+# Names a column only when nothing else does: "Electricity 1" beside "Electricity 1 Returned".
+_ELECTRICITY = _words(r"electricity|elektriciteit|electricite|strom\b|stroom\b")
+_SIDES = {Meaning.IMPORT, Meaning.EXPORT}
+
+START = _words(
+    r"start|begin|from\b|von\b|ab\b|van\b|vanaf|debut|desde|inici|inizio|dal\b|dalle|fra\b|fran\b",
+    r"od\b|alk[ua]|poczat|zacet|tu\b|bat dau",
+)
+END = _words(
+    r"end|until|to\b|bis\b|tot\b|eind|fin\b|fine\b|final|fim\b|hasta|ate\b|al\b|alle\b|till?\b|slut",
+    r"do\b|lopp|koniec|konec|den\b|ket thuc",
+)
+TIME = _words(
+    r"dat[eaou]|time|day\b|tag\b|dag\b|dia\b|jour|giorno|dzien|fecha|zeit|tijd|horodat|czas|cas\b",
+    r"tid|aika|paiva|ngay|thoi gian|period|epoch|ts\b|start|last changed|month|monat|maand|mois",
+)
+HOUR = _words(
+    r"hour|hr\b|he\b|hor[ae]s?\b|ora\b|heure|stunde|uhr|uur\b|godz|timm?e|tunti|hodina|ura\b|gio\b",
+    r"period|interval|quarter|kwartier|quarto|cuarto|slot|zeit\b|tijd\b",
+)
+YEAR = re.compile(r"year|jahr|jaar|annee|anno|ano|ar|rok|leto|vuosi|nam")
+MONTH = re.compile(r"month|monat|maand|mois|mese|mes|mane?a?d|miesiac|mesec|mesic|kuukausi|thang")
+DAY = re.compile(r"day|tag|dag|jour|giorno|dia|dzien|dan|den|paiva|ngay")
+MINUTE = re.compile(r"min|minutes?|minuto|minuut")
+DURATION = _words(r"duration|dauer|duree|duur|duracion|durata|interval length")
+TOTAL_ROW = _words(
+    r"tota|sum|som\b|somm|gesamt|insgesamt|razem|skupaj|celkem|yhteensa|i alt|tong|subtot|osszes",
+    r"average|mean|durchschnitt|gemiddeld|moyenne|media|max|min",
+)
+COUNTER = _words(
+    r"cumul|kumul|acumul|lifetime|counter|meter read|reading|index|\w*stand\b|odometer|lectura",
+    r"lettura|leitura|stan licz|stanje|stallning|lukema|chi so|totwh|[12]\.8\.\d|e-? ?total",
+)
+TODAY = _words(r"today|daily|day\b|heute|tages|vandaag|dag|hoy|diari|oggi|giornal|jour|hom nay")
+REGISTER = _words(
+    r"[tlfp] ?[1-6]\b|\d\b|tarif|rate\b|peak|shoulder|low\b|high\b|normal|normaal|day\b|night|dal\b",
+    r"piek|laag|hoog|dag\b|nacht|tag\b|[hnvm]t\b|h[pc]\b|creuses|pleines|punta|llano|valle|vazio",
+    r"ponta|cheia|stref|phase|fase|cao diem|thap diem|binh thuong",
+)
+STATUS = _words(
+    r"status|statut|stato|estado|qualit|kwalit|calidad|kvalit|laatu|valid|metodo|flag|estimat|notes?\b",
+    r"real ?/|comment|remark|descri|omschrijving|bemerk|trang thai",
+)
+ESTIMATED = _words(
+    r"estim|stimat|geschat|ersatz|substitut|interpol|szacow|anslaet|beraknad|uppskatt|arvio|uoc tinh"
+)
+UNIT_COLUMN = re.compile(r"\W*(?:unit|uom|eenheid|einheit|unid|enhe[td]|jednost|yksikko|don vi)")
+# Only a utility knows the number of the connection.
+UTILITY = _words(
+    r"ean\b|cups\b|prm\b|pdl\b|mpan|mprn|nmi\b|pod\b|ppe\b|cpe\b|gsrn|esiid|account number|zahlpunkt",
+    r"zaehlpunkt|marktlokation|messlokation|metering ?point|male?punkt|anlaggnings ?id|kayttopaik",
+    r"ma khach hang",
+)
+
+_UNIT = re.compile(r"(?<![^\W\d])(?:([kmg]?)(?:w|watts?)[ .·-]?(h|hours?|hr)?)(?![^\W\d]| ?/ ?m)")
+_SPELT_UNIT = re.compile(r"(kilo|mega)watt|watt(?=stund|uur|timm)")
+
+
+def meaning_of(name: str) -> Meaning | None:
+    """None if no word is known, or if the words contradict each other."""
+    # Split camelCase too, but only as a second try: it would break up kWh and TotWhOut.
+    for text in (fold(name), fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))):
+        if _OTHER_QUANTITY.search(text) or re.search(r"[%€$£₫°]|\[[av]\]|\([av]\)", text):
+            return Meaning.IGNORE
+        found = [meaning for meaning, words in _MEANINGS.items() if words.search(text)]
+        if _SIDES.issubset(found):
+            return Meaning.NET if Meaning.NET in found and "grid" not in text else None
+        if found:
+            return found[0]
+    return None
+
+
+def names_electricity(name: str) -> bool:
+    return _ELECTRICITY.search(fold(name)) is not None
+
+
+def unit_in(name: str) -> str | None:
+    """Wh, kWh, MWh, W, kW or MW, if the text names exactly one."""
+    text = _SPELT_UNIT.sub(lambda found: f"{(found[1] or ' ')[0]}w ", fold(name))
+    text = re.sub(r"w (?:stunden?|uur|timm\w+|heures?)", "wh", text)
+    units = set()
+    for found in _UNIT.finditer(text):
+        unit = {"": "", "k": "k", "m": "M", "g": "G"}[found[1]] + ("Wh" if found[2] else "W")
+        # A lone "w" is a Polish word and a phase's name, so it must end the text or be bracketed.
+        if unit != "W" or re.match(r"\s*($|[\])])", text[found.end() :]):
+            units.add(unit)
+    return units.pop() if len(units) == 1 and not units & {"GW", "GWh"} else None
+
+
+def known_words(text: str) -> int:
+    folded = fold(text)
+    return sum(len(words.findall(folded)) for words in (*_MEANINGS.values(), TIME, UTILITY))
