@@ -58,4 +58,5 @@ def clipped_wh(inputs_wh: Floats, kind: InverterKind, limits_kw: Floats) -> Ints
     grouped = inputs_wh.reshape(len(limits_kw), INPUTS_PER_INVERTER[kind], -1)
     limits_wh = limits_kw[:, None, None] * 1_000 * SLOT_HOURS
     kept = limits_wh / np.maximum(grouped.sum(axis=1, keepdims=True), limits_wh)
-    return np.rint(grouped * kept).astype(np.int64).reshape(inputs_wh.shape)
+    whole_wh: Ints = np.rint(grouped * kept).astype(np.int64)
+    return whole_wh.reshape(inputs_wh.shape)

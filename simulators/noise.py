@@ -25,7 +25,7 @@ def normal(seed: int, positions: Ints) -> Floats:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     quarters = (bits ^ (bits >> np.uint64(31))).view(np.uint16).astype(np.float64)
-    total = quarters[0::4] + quarters[1::4] + quarters[2::4] + quarters[3::4]
+    total: Floats = quarters[0::4] + quarters[1::4] + quarters[2::4] + quarters[3::4]
     return (total / 65535 - 2) * math.sqrt(3)
 
 

@@ -30,7 +30,7 @@ _KNOWN_CLIMATES = {
     (52.1, 5.2): _Climate(0.0, 0.45, 10.5, 7.5),  # Utrecht
     (16.5, 107.6): _Climate(0.4, 0.7, 25.0, 4.5),  # Hue
     (-33.9, 151.2): _Climate(1.4, -0.15, 18.5, 5.0),  # Sydney
-    (34.0, -117.8): _Climate(2.1, 0.45, 18.5, 6.0),  # southern California
+    (34.0, -117.8): _Climate(2.0, 0.45, 18.5, 6.0),  # southern California
 }
 _CLIMATE_REACH_DEGREES = 8
 
