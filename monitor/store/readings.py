@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, delete
 
 from monitor.model.readings import Reading, SeriesKey
+from monitor.store.tables.readings import reading_days, readings, unmetered
+from monitor.store.tables.reviews import counter_decisions, counter_events
 
 _INSERT_READINGS = (
     "INSERT INTO readings"
@@ -33,3 +35,9 @@ def add_readings(
     if rows:
         connection.exec_driver_sql(_INSERT_READINGS, rows)
         connection.exec_driver_sql(_MARK_UNMETERED, list(spans.values()))
+
+
+def delete_readings(connection: Connection, series_id: int) -> None:
+    """Remove all that metering holds for a series, except its intervals."""
+    for table in (readings, reading_days, unmetered, counter_events, counter_decisions):
+        connection.execute(delete(table).where(table.c.series_id == series_id))

@@ -31,5 +31,16 @@ class UnmeteredRow(SQLModel, table=True):
     mark_count: int = Field(sa_type=BigInteger)
 
 
+class ReadingDayRow(SQLModel, table=True):
+    """What thinning kept of one series' readings of one UTC day, packed."""
+
+    __tablename__ = "reading_days"
+    series_id: int = Field(primary_key=True)
+    # Days since 1970.
+    day: int = Field(primary_key=True)
+    packed: bytes
+
+
 readings = table_of(ReadingRow)
+reading_days = table_of(ReadingDayRow)
 unmetered = table_of(UnmeteredRow)

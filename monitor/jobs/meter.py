@@ -1,0 +1,177 @@
+"""Turning new readings into intervals, with the result of metering all of them at once."""
+
+import logging
+from collections.abc import Collection, Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
+
+from monitor.metering.events import Event, EventKind
+from monitor.metering.judge import HINDSIGHT_MS
+from monitor.metering.quality import choose
+from monitor.metering.samples import Rules, Samples
+from monitor.metering.series import meter_samples
+from monitor.metering.steps import REFRESH_MS
+from monitor.metering.thinning import closed_slots
+from monitor.model.calendar import SLOT_MS, epoch_ms
+from monitor.model.energy import Channel, Intervals
+from monitor.model.readings import SeriesKind
+from monitor.model.site import Site
+from monitor.store.database import Store
+from monitor.store.intervals import (
+    StoredSeries,
+    ensure_series,
+    read_intervals,
+    series_of,
+    write_intervals,
+)
+from monitor.store.reviews import events_reaching, read_decisions, replace_events
+from monitor.store.samples import read_samples, times_before
+from monitor.store.sites import load_site
+from monitor.store.unmetered import (
+    Mark,
+    clear_unmetered,
+    mark_unmetered,
+    read_unmetered,
+    unmetered_sites,
+)
+
+# Enough to share the cost of a commit, and few enough that ingest hardly waits.
+_SITES_PER_COMMIT = 20
+
+_log = logging.getLogger(__name__)
+
+
+class Window(NamedTuple):
+    """Enough of a series to meter it again from some slot on."""
+
+    samples: Samples
+    # A believed reading, at or before that slot's start. Earlier samples are only context.
+    anchor_ms: int
+    # The stored events from the anchor on.
+    events: list[Event]
+
+
+class _Result(NamedTuple):
+    stored: StoredSeries
+    mark: Mark
+    channels: dict[Channel, Intervals]
+    samples: Samples
+    old_events: list[Event]
+    events: list[Event]
+
+
+def meter_pending(
+    store: Store, now: datetime, site_ids: Collection[str] | None = None
+) -> dict[str, str]:
+    """Meter what has arrived. Returns the error of each site that failed; its marks stay."""
+    with store.reading() as connection:
+        pending = unmetered_sites(connection, site_ids)
+    failures = {}
+    for first in range(0, len(pending), _SITES_PER_COMMIT):
+        batch = pending[first : first + _SITES_PER_COMMIT]
+        if len(batch) > 1 and _try_sites(store, batch, now) is None:
+            continue
+        for site_id in batch:
+            if error := _try_sites(store, [site_id], now):
+                _log.error("Metering failed for site %s", site_id, exc_info=error)
+                failures[site_id] = repr(error)
+    return failures
+
+
+def meter_series(
+    connection: Connection, site: Site, stored_series: StoredSeries, now: datetime
+) -> None:
+    """Meter one series' new readings inside the caller's transaction."""
+    if mark := read_unmetered(connection, stored_series.id):
+        _write(connection, _compute(connection, site, stored_series, mark), epoch_ms(now))
+
+
+def remeter_site(connection: Connection, site_id: str) -> None:
+    """Mark all of a site's readings for metering, as after a change to its limits or devices."""
+    for stored in series_of(connection, site_id):
+        if times_before(connection, stored.id, 2**62)[0]:
+            mark_unmetered(connection, stored.id)
+
+
+def read_window(connection: Connection, series_id: int, from_ms: int, last_ms: int) -> Window:
+    """`from_ms` is the start of a slot."""
+    anchor_ms = times_before(connection, series_id, from_ms + 1)[0]
+    while True:
+        events = events_reaching(connection, series_id, anchor_ms)
+        inside = [event.start_ms for event in events if event.start_ms < anchor_ms <= event.end_ms]
+        if not inside:
+            break
+        anchor_ms = min(inside)
+    context_ms = times_before(connection, series_id, anchor_ms - REFRESH_MS)[0]
+    samples = read_samples(connection, series_id, context_ms, last_ms)
+    return Window(samples, anchor_ms, [event for event in events if event.start_ms >= anchor_ms])
+
+
+def _try_sites(store: Store, site_ids: list[str], now: datetime) -> Exception | None:
+    try:
+        with store.reading() as connection:
+            results = [each for site_id in site_ids for each in _compute_site(connection, site_id)]
+        with store.writing() as connection:
+            for result in results:
+                _write(connection, result, epoch_ms(now))
+    except OperationalError:
+        # The store is locked, full or away, which is no one site's fault.
+        raise
+    except Exception as error:
+        return error
+    return None
+
+
+def _compute_site(connection: Connection, site_id: str) -> Iterator[_Result]:
+    site = load_site(connection, site_id)
+    for stored in series_of(connection, site_id):
+        if mark := read_unmetered(connection, stored.id):
+            yield _compute(connection, site, stored, mark)
+
+
+def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mark) -> _Result:
+    rules = Rules.for_series(site, stored.key)
+    decisions = read_decisions(connection, stored.id)
+    # A reading changes the step that it splits, the time of the reading before, and the findings
+    # that looked as far as it.
+    changed_ms = times_before(connection, stored.id, mark.from_ms)[1]
+    reopened = events_reaching(connection, stored.id, changed_ms)
+    from_ms = min([changed_ms, *(event.start_ms for event in reopened)])
+    for hindsight_ms in (0, HINDSIGHT_MS):
+        if hindsight_ms:
+            from_ms = times_before(connection, stored.id, from_ms - hindsight_ms)[1]
+        first_slot = from_ms // SLOT_MS
+        window = read_window(connection, stored.id, first_slot * SLOT_MS, 2**62)
+        metered = meter_samples(window.samples, rules, decisions, window.anchor_ms)
+        fresh = [event for event in metered.events if event.horizon_ms >= changed_ms]
+        if not from_ms or all(event.kind is EventKind.RESTART for event in fresh):
+            break
+    # Slots that were known may no longer be, so cover all that any reading ever reached.
+    times_ms = [*window.samples.time_ms[[0, -1]].tolist()] if len(window.samples.time_ms) else []
+    times_ms += [mark.to_ms, *([mark.from_ms] if mark.from_ms else [])] if mark.to_ms else []
+    first_slot = max(first_slot, min(times_ms, default=0) // SLOT_MS)
+    slots = range(first_slot, max(times_ms, default=0) // SLOT_MS + 1)
+    channels = {channel: each.over(slots) for channel, each in metered.channels.items()}
+    return _Result(stored, mark, channels, window.samples, window.events, metered.events)
+
+
+def _write(connection: Connection, result: _Result, now_ms: int) -> None:
+    stored = result.stored
+    # Another process may have metered or deleted the series since we read it.
+    if read_unmetered(connection, stored.id) is None:
+        return
+    for channel, intervals in result.channels.items():
+        target = stored
+        if channel is not stored.key.channel:
+            kind = SeriesKind.ENERGY if stored.key.kind is SeriesKind.POWER else SeriesKind.NET
+            key = stored.key._replace(channel=channel, kind=kind)
+            target = ensure_series(connection, key, stored.rank)
+        if (closed := closed_slots(result.samples, intervals.slots)).any():
+            kept = read_intervals(connection, [target.id], intervals.slots)
+            intervals = choose(closed, kept.get(target.id, intervals), intervals)
+        write_intervals(connection, target, intervals, now_ms)
+    replace_events(connection, stored.id, result.old_events, result.events)
+    clear_unmetered(connection, stored.id, result.mark)

@@ -1,0 +1,45 @@
+"""The marks that say from when a series needs metering."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, case, delete, select
+
+from monitor.store.database import upsert
+from monitor.store.tables.intervals import series
+from monitor.store.tables.readings import unmetered
+
+_OWN = unmetered.c.series_id == bindparam("series_id")
+_READ = select(unmetered.c.from_ms, unmetered.c.to_ms, unmetered.c.mark_count).where(_OWN)
+_CLEAR = delete(unmetered).where(_OWN, unmetered.c.mark_count == bindparam("seen"))
+
+
+class Mark(NamedTuple):
+    from_ms: int
+    to_ms: int
+    mark_count: int
+
+
+def unmetered_sites(connection: Connection, among: Collection[str] | None = None) -> list[str]:
+    query = select(series.c.site_id).join(unmetered, unmetered.c.series_id == series.c.id)
+    found = set(connection.scalars(query.distinct()))
+    return sorted(found if among is None else found.intersection(among))
+
+
+def read_unmetered(connection: Connection, series_id: int) -> Mark | None:
+    row = connection.execute(_READ, {"series_id": series_id}).first()
+    return Mark(*row) if row else None
+
+
+def mark_unmetered(connection: Connection, series_id: int, from_ms: int = 0) -> None:
+    insert = upsert(connection, unmetered).values(
+        series_id=series_id, from_ms=from_ms, to_ms=from_ms, mark_count=1
+    )
+    earlier = case((unmetered.c.from_ms < from_ms, unmetered.c.from_ms), else_=from_ms)
+    changes = {"from_ms": earlier, "mark_count": unmetered.c.mark_count + 1}
+    connection.execute(insert.on_conflict_do_update(index_elements=["series_id"], set_=changes))
+
+
+def clear_unmetered(connection: Connection, series_id: int, seen: Mark) -> None:
+    """Leave the mark if readings have come since `seen`."""
+    connection.execute(_CLEAR, {"series_id": series_id, "seen": seen.mark_count})
