@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from random import Random
@@ -15,7 +16,7 @@ from simulators.dialects import DIALECTS, Report, channel_rows
 from simulators.faults import CONNECTION_KW, Fault, Kind
 from simulators.faults.planting import DAILY_ONLY, SOLITARY, mixture, plant
 from simulators.faults.tape import Tape
-from simulators.home import Device, Home
+from simulators.home import Device, Home, Truth
 from simulators.noise import Ints, stream
 
 # Left out: kinds that need a daily counter, a line in the site file or a person's word, and the
@@ -78,7 +79,7 @@ def faulty_messages(
     streams, faults = [], {}
     for device in home.devices:
         registers = read_registers(home, device, times_s)
-        true_wh = counted_wh(truth, _share(device, channel_rows(home, device, truth)), times_s)
+        true_wh = counted_wh(truth, channel_rows(home, device, _seen_by(device, truth)), times_s)
         tape = Tape(
             times_s,
             home.timezone,
@@ -103,7 +104,7 @@ def read_registers(home: Home, device: Device, times_s: Ints) -> Registers:
     midnights_s = times_s - wall_clock_s(times_s, home.timezone) % DAY_S
     anchor_s = (int(times_s[0]) // DAY_S - 2) * DAY_S
     truth = home.energy_between(anchor_s, int(times_s[-1]) + SLOT_S + 1)
-    slot_wh = _share(device, DIALECTS[device.profile].registers(home, device, truth))
+    slot_wh = DIALECTS[device.profile].registers(home, device, _seen_by(device, truth))
     counted = counted_wh(truth, slot_wh * 1_000, times_s)
     solar = device.channels == ("generation",)
     return Registers(
@@ -119,8 +120,8 @@ def _lifetime_wh(home: Home, device: Device, at_s: int) -> Ints:
     """The registers at a UTC midnight, added up a year at a time to bound the memory."""
     origin_s = (epoch_s(home.commissioned, home.timezone) // DAY_S - 3) * DAY_S
     since_s = at_s - 1 - (at_s - 1 - origin_s) % _YEAR_OF_SLOTS_S
-    slot_wh = DIALECTS[device.profile].registers(home, device, home.energy_between(since_s, at_s))
-    counted: Ints = _share(device, slot_wh).sum(axis=1)
+    truth = _seen_by(device, home.energy_between(since_s, at_s))
+    counted: Ints = DIALECTS[device.profile].registers(home, device, truth).sum(axis=1)
     if since_s > origin_s:
         return counted + _lifetime_wh(home, device, since_s)
     # A new inverter shows its factory test. The meter was there years before the panels.
@@ -131,10 +132,11 @@ def _lifetime_wh(home: Home, device: Device, at_s: int) -> Ints:
     return first_wh + counted
 
 
-def _share(device: Device, slot_wh: Ints) -> Ints:
-    """Whole watt-hours, and the parts add up to the whole exactly."""
+def _seen_by(device: Device, truth: Truth) -> Truth:
+    """Its part of the generation in whole watt-hours. The parts add up to the whole exactly."""
     which, of = device.part
-    return (slot_wh + which) // of
+    inputs_wh = (truth.inputs_wh + which) // of
+    return replace(truth, inputs_wh=inputs_wh, generation_wh=inputs_wh.sum(axis=0))
 
 
 def _report_times_s(home: Home, start: When, end: When, every_s: int) -> Ints:

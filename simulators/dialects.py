@@ -1,4 +1,4 @@
-"""The shape of each kind of device's messages."""
+"""The shape of each kind of device's messages. Each states its time, so each can be replayed."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -32,8 +32,6 @@ class Dialect(NamedTuple):
     registers: Callable[[Home, Device, Truth], Ints]
     # Topics and payloads.
     render: Callable[[Home, Device, Report], Iterator[tuple[str, str]]]
-    # Whether a reader can tell when a reading was taken. Only then can the past be replayed.
-    timed: bool
     retains: bool
 
 
@@ -96,7 +94,8 @@ def _phase_rows(_home: Home, _device: Device, truth: Truth) -> Ints:
     second, third = truth.consumption_wh * 35 // 100, truth.consumption_wh * 20 // 100
     first = truth.consumption_wh - second - third - truth.generation_wh
     net_wh: Ints = np.stack([first, second, third])
-    return np.maximum(np.concatenate([net_wh, -net_wh]), 0)
+    both_ways_wh: Ints = np.concatenate([net_wh, -net_wh])
+    return both_ways_wh.clip(min=0)
 
 
 def _shelly(home: Home, device: Device, report: Report) -> Iterator[tuple[str, str]]:
@@ -145,9 +144,9 @@ def _dsmr(_: Home, device: Device, report: Report) -> Iterator[tuple[str, str]]:
 
 _SOLAR, _GRID = ("generation",), ("import", "export")
 DIALECTS = {
-    "native": Dialect(_SOLAR + _GRID, channel_rows, _native, timed=True, retains=False),
-    "opendtu": Dialect(_SOLAR, _input_rows, _opendtu, timed=False, retains=True),
-    "sbfspot": Dialect(_SOLAR, channel_rows, _sbfspot, timed=True, retains=True),
-    "shelly-gen2": Dialect(_GRID, _phase_rows, _shelly, timed=True, retains=False),
-    "dsmr-reader": Dialect(_GRID, _tariff_rows, _dsmr, timed=True, retains=True),
+    "native": Dialect(_SOLAR + _GRID, channel_rows, _native, retains=False),
+    "opendtu": Dialect(_SOLAR, _input_rows, _opendtu, retains=True),
+    "sbfspot": Dialect(_SOLAR, channel_rows, _sbfspot, retains=True),
+    "shelly-gen2": Dialect(_GRID, _phase_rows, _shelly, retains=False),
+    "dsmr-reader": Dialect(_GRID, _tariff_rows, _dsmr, retains=True),
 }

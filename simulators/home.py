@@ -64,7 +64,7 @@ class Device:
     # The whole topic, for a dialect that has only one.
     prefix: str
     channels: tuple[str, ...]
-    # Devices that add up each report one part of the whole: (which, of how many).
+    # Several inverters each report one part of the generation: (which, of how many).
     part: tuple[int, int] = (0, 1)
 
 

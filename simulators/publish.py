@@ -15,7 +15,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from simulators.clock import SLOT_S, When
 from simulators.devices import Message, messages, messages_at
-from simulators.dialects import DIALECTS
 from simulators.home import Home
 
 # The longest wait for a broker's next answer.
@@ -132,8 +131,6 @@ def replay(
     every_s: int = SLOT_S,
 ) -> int:
     """Send the past as fast as the broker takes it, and return the number of messages."""
-    if untimed := [device.id for device in home.devices if not DIALECTS[device.profile].timed]:
-        raise ValueError(f"{', '.join(untimed)} cannot be replayed: its messages hold no time")
     with Publisher(_client(username, password), host, port) as publisher:
         publisher.await_login()
         return publisher.send(messages(home, start, end, every_s))
