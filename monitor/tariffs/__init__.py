@@ -6,6 +6,7 @@ from monitor.tariffs.bills import Bank, Bill, BillPair, Carried, Line, Measured,
 from monitor.tariffs.measuring import channels_needed, measure
 from monitor.tariffs.pricing import bill_period, price
 from monitor.tariffs.tariff import Tariff, TariffSource, for_projection, parse_tariff
+from monitor.tariffs.totals import measure_totals
 
 __all__ = [
     "Account",
@@ -24,6 +25,7 @@ __all__ = [
     "check_parameters",
     "for_projection",
     "measure",
+    "measure_totals",
     "opening_banks",
     "parse_tariff",
     "price",

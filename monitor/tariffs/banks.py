@@ -87,6 +87,8 @@ class MoneyBank:
 
     def post(self, entry: Entry, sheet: Sheet) -> Decimal:
         """Move the named credits off the bill, and let the bank pay the named charges."""
+        if entry.problem:
+            raise InputError(entry.problem)
         deposit = -sheet.sum_of(entry.named.get("deposits", ()))
         due = sheet.sum_of(entry.named.get("offsets", ()))
         if self.rule.defers_charges:

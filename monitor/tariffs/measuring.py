@@ -49,10 +49,10 @@ def measure(tariff: Tariff, account: Account, period: Period, energy: SiteEnergy
         span = _Span(tariff, account, days, plan.needs, energy, notes)
         with_solar.append(span.usage(sources))
         without_solar.append(span.usage(_NO_SOLAR))
-    if Channel.CONTROLLED_LOAD in energy.channels and (
-        "controlled_load_kwh" not in plan.needs.quantities
-    ):
-        notes["The tariff has no price for controlled load, so both bills leave it out."] = None
+    for quantity in ("export_kwh", "controlled_load_kwh"):
+        unpriced = quantity not in plan.needs.quantities and energy.channels.get(_OWN[quantity])
+        if unpriced and unpriced.over(_slots(period, account.timezone)).milliwh.any():
+            notes[f"No line of the tariff prices {quantity}, so it is left off the bill."] = None
     return Measured(tuple(with_solar), tuple(without_solar), tuple(notes))
 
 

@@ -22,6 +22,7 @@ class Needs:
     @classmethod
     def of(cls, tariff: Tariff, entries: Sequence[Entry]) -> "Needs":
         quantities, by_window, peaks = {"import_kwh"}, set(), set()
+        entries = [entry for entry in entries if entry.applies]
         for entry in entries:
             line = entry.line
             for name in (line.quantity, *line.names_used()):

@@ -148,7 +148,8 @@ def _stretches(tariff: Tariff, account: Account, line: LineRule, days: Period) -
 
 def _pools(entries: list[Entry], spans: tuple[Period, ...], ends: date) -> tuple[Pool, ...]:
     def windows_of(span: int) -> tuple[str, ...]:
-        lines = [entry.line for entry in entries if span in entry.spans and not entry.line.yearly]
+        held = (entry for entry in entries if span in entry.spans and entry.applies)
+        lines = [entry.line for entry in held if not entry.line.yearly]
         sets = {tuple(sorted(line.windows)) for line in lines if line.quantity in NETTED}
         if len(sets - {(ALL_HOURS,)}) > 1:
             raise InputError(

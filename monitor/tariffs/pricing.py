@@ -44,8 +44,10 @@ def price(
     if len(measured.with_solar) != len(pricer.plan.spans):
         raise ValueError("the quantities were measured for another tariff or period")
     with localcontext(EXACT):
-        with_solar, kept = pricer.bill(measured.with_solar, opening.with_solar)
-        without_solar, kept_without = pricer.bill(measured.without_solar, opening.without_solar)
+        with_solar, kept = pricer.bill(measured.with_solar, opening.with_solar, True)
+        without_solar, kept_without = pricer.bill(
+            measured.without_solar, opening.without_solar, False
+        )
         savings = without_solar.total - with_solar.total
     notes = tuple(dict.fromkeys((*measured.notes, *pricer.plan.notes, *pricer.notes)))
     carried = Carried(kept, kept_without)
@@ -79,7 +81,9 @@ class _Pricer:
         self.plan = plan_for(tariff, account, period)
         self.notes: list[str] = []
 
-    def bill(self, usages: Sequence[Usage], opening: Balances) -> tuple[Bill, Balances]:
+    def bill(
+        self, usages: Sequence[Usage], opening: Balances, solar: bool
+    ) -> tuple[Bill, Balances]:
         tariff, plan, sheet = self.tariff, self.plan, Sheet(self.tariff)
         kwh_bank, money = self._open_banks(opening)
         spans = span_totals(tariff, plan, usages)
@@ -92,7 +96,7 @@ class _Pricer:
 
         year_to_date = dict(opening.year_to_date)
         charges = Charges(tariff, sheet, usages, spans, year_to_date, self.scale, self.leaving)
-        self._write_lines(sheet, charges, money)
+        self._write_lines(sheet, charges, money, solar)
 
         if payout:
             sheet.add(*payout)
@@ -109,7 +113,9 @@ class _Pricer:
         bill = Bill(total, tuple(sheet.lines), sheet.round_total(charges.export_credit), (*banks,))
         return bill, Balances(balances, {} if self.leaving else year_to_date)
 
-    def _write_lines(self, sheet: Sheet, charges: Charges, money: dict[str, MoneyBank]) -> None:
+    def _write_lines(
+        self, sheet: Sheet, charges: Charges, money: dict[str, MoneyBank], solar: bool
+    ) -> None:
         for entry in self.plan.entries:
             line, written = entry.line, len(sheet.lines)
             if not charges.applies(entry):
@@ -117,7 +123,9 @@ class _Pricer:
             elif entry.quantity:
                 amount = charges.priced(entry)
             elif line.bank:
-                amount = money[line.bank].post(entry, sheet)
+                # A home without solar has no true-up to wait for: it pays as it goes.
+                bank = money[line.bank]
+                amount = bank.post(entry, sheet) if solar or not bank.rule.defers_charges else ZERO
             elif line.percent is not None:
                 amount = charges.percentage(entry)
             else:
