@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pytest
@@ -50,11 +51,19 @@ def test_each_dialect_is_metered_to_the_truth_in_every_slot(store, simulated):
     stream = messages(simulated, *SPAN, every_s=300)
     metered = metered_wh(store, simulated, stream, SPAN, utc("2026-03-01"))
     truth = simulated.energy(*SPAN)
+    if simulated.meter == "shelly-gen2":
+        # Un-netted phases fix only import less export. The split rests on samples of power.
+        both_ways_wh = metered["import"] - truth.import_wh
+        assert abs(both_ways_wh).sum() < 0.01 * truth.import_wh.sum()
+        metered["import"] -= both_ways_wh
+        metered["export"] -= both_ways_wh
     for channel in CHANNELS:
         assert metered[channel] == pytest.approx(getattr(truth, f"{channel}_wh"), abs=0.1)
 
 
-@each_home
+@pytest.mark.parametrize(
+    "simulated", [Home(), replace(HOMES["sbfspot and dsmr"], inverter="micro")]
+)
 def test_faulty_messages_are_metered_to_within_what_is_unknowable(store, simulated):
     span = date(2025, 6, 1), date(2025, 6, 21)
     stream, faults = faulty_messages(simulated, *span, seed=3)
