@@ -72,7 +72,9 @@ def _read(text: str) -> Written | None:
         month = next((str(n) for n, starts in enumerate(_MONTHS, 1) if starts.match(name)), "0")
         if len(numbers) == 1:
             # "Mar-24" could as well be the 24th of March in an unstated year.
-            return _written({"ymd": (numbers[0], month, "1")}, True) if len(numbers[0]) == 4 else None
+            return (
+                _written({"ymd": (numbers[0], month, "1")}, True) if len(numbers[0]) == 4 else None
+            )
         if len(numbers) == 2:
             day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
             return _written({"ymd": (year, month, day)})

@@ -38,8 +38,11 @@ class Meaning(StrEnum):
     TRADED = "traded"
 
 
+_FUELS = r"gas\b|gas(?:verb|meter)|gaz\b|water|wasser|therms?\b|m3\b"
+_FUEL = _words(_FUELS)
 _OTHER_QUANTITY = _words(
-    r"gas\b|gaz\b|water|wasser|therms?\b|m3\b|heat|warmte|temp(?!o\b|s\b)|volt|spannung|amp|hz\b",
+    _FUELS,
+    r"heat|warmte|temp(?!o\b|s\b)|volt|spannung|amp|hz\b",
     r"freq|reac?tiv|reakti|reatt|blind|jalov|biern|induk|induc|capacit|kapazit|pojemn|k?varh?\b",
     r"kvah?\b|[rq] ?[+-](?!\w)|[3-8]\.8\.\d|costs?\b|coste|costo|kost|price|prijs|preis|prix|pris",
     r"precio|prezzo|preco|cena|cout|importe\b|importo\b|bedrag|betrag|montant|revenue|earning|saving",
@@ -48,9 +51,11 @@ _OTHER_QUANTITY = _words(
     r"k?wh ?/ ?kwp|kwp\b|irradia|forecast|expected|anticipated|theoret|prognos|state of charge",
     r"self[- ]?(?:cons|use|suff)|eigenverbr|direktverbr|direkt verbr|auto[- ]?(?:cons|kons)|autark",
     r"consumed directly|direct(?:ly)? (?:consum|use)|zelfverbr|eigen verbr|egenforbr|egenanv|tu dung",
-    r"vehicle|ev charg|wallbox|abswh|dcms|mppt|dc\b",
+    r"vehicle|ev charg|wallbox|gridms\.(?!totwh)|abswh|dcms|mppt|dc\b",
 )
-_GRID = r"(?:the |het |dem |das |ins |la |le |a )?(?:grid|net\b|netz|red\b|rede|rete|reseau|nett|natet)"
+_GRID = (
+    r"(?:the |het |dem |das |ins |la |le |a )?(?:grid|net\b|netz|red\b|rede|rete|reseau|nett|natet)"
+)
 _BATTERY = r"(?:the |der |die |de |la )?(?:batter|bateri|powerwall|accu\b|akku|speicher|storage)"
 _MEANINGS = {
     Meaning.CONTROLLED_LOAD: _words(r"controlled[- ]?load|dedicated circuit"),
@@ -59,7 +64,7 @@ _MEANINGS = {
         rf"(?:from|aus|uit|van) {_BATTERY}"
     ),
     Meaning.BATTERY_CHARGE: _words(
-        rf"charged\b|charging|charge energy|batter\w+ charge|charge \(|charge$|batterielad|geladen|"
+        rf"charged\b|charging|charge energy|batter\w+ charge|(?<!de )charge(?: \(|$)|batterielad|geladen|"
         rf"opgeladen|sac pin|(?:to|in|into|naar) {_BATTERY}|carga (?:de |da )?(?:la )?bateria"
     ),
     Meaning.EXPORT: _words(
@@ -141,6 +146,15 @@ STATUS = _words(
 ESTIMATED = _words(
     r"estim|stimat|geschat|ersatz|substitut|interpol|szacow|anslaet|beraknad|uppskatt|arvio|uoc tinh"
 )
+IDENTIFIER = _words(
+    r"id\b|nr\b|no\b|number|nummer|numero|serial|code|obis|register$|meter$|channel$|week|version",
+    r"interval(?: length)?$|duration|dauer|duree|pas\b|tarif+$|blok$|period\w*$|hour$|hora$|#",
+)
+PROPER_NAME = _words(
+    r"name|naam|nom\b|nombre|nome|adres|address|plant|site|anlage|customer|supplier"
+)
+ENERGY = _words(r"energ|nang luong|dien nang")
+POWER = _words(r"power|leistung|vermogen|puissance|poten[czt]|moc\b|effekt|teho|vykon|cong suat")
 UNIT_COLUMN = re.compile(r"\W*(?:unit|uom|eenheid|einheit|unid|enhe[td]|jednost|yksikko|don vi)")
 # Only a utility knows the number of the connection.
 UTILITY = _words(
@@ -165,6 +179,15 @@ def meaning_of(name: str) -> Meaning | None:
         if found:
             return found[0]
     return None
+
+
+def names_fuel(name: str) -> bool:
+    return _FUEL.search(fold(name)) is not None
+
+
+def traded_word(name: str) -> str:
+    found = _MEANINGS[Meaning.TRADED].search(fold(name))
+    return found[0] if found else ""
 
 
 def names_electricity(name: str) -> bool:

@@ -1,0 +1,238 @@
+"""The runs of values that a table holds: a column each, or in a long table a label each."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.model.errors import InputError
+from monitor.sources.files import words
+from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting, choose_meter
+from monitor.sources.files.layouts import Layout
+from monitor.sources.files.numbers import (
+    decimal_mark,
+    is_blank,
+    is_number,
+    not_a_number,
+    plain_number,
+)
+from monitor.sources.files.table import Column, Table
+from monitor.sources.files.words import Meaning
+
+_MOST_LABELS = 64
+_PLAIN = {mark: re.compile(rf"-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?") for mark in ".,"}
+
+
+@dataclass(slots=True, eq=False)
+class Candidate:
+    column: Column
+    rows: Ints
+    # What sets these rows apart from the column's others.
+    tags: tuple[str, ...]
+    meaning: Meaning | None = None
+    unit: str | None = None
+    # The meaning comes from a layout or a flag, so evidence does not overrule it.
+    stated: bool = False
+    # In the unit, by row; NaN is blank.
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.tags) or self.column.name
+
+    @property
+    def labels(self) -> list[str]:
+        """What a flag may call it, the most exact first."""
+        return [self.full_name, self.name, *self.tags, self.column.name, *self.column.labels]
+
+    @property
+    def full_name(self) -> str:
+        return " ".join((*self.tags, self.column.name))
+
+
+def find_candidates(
+    table: Table, timing: set[Column], wall_ms: Ints, layout: Layout, setting: Setting
+) -> tuple[list[Candidate], list[str]]:
+    """With the meaning and unit that names give them, not yet parsed; and all their labels."""
+    rest = [column for column in table.columns if column not in timing]
+    named = {c for c in rest if layout.names([c.name, *c.labels])}
+    numeric = [column for column in rest if _holds_values(column, column in named)]
+    describing = [c for c in rest if c not in numeric and not _is_status(c)]
+    groups, constants = _split_rows(table, describing, numeric, wall_ms, layout, setting)
+    candidates = [Candidate(column, rows, tags) for tags, rows in groups for column in numeric]
+    title_units = {words.unit_in(t) for t in table.titles if not re.search(r"\d ?[kKM]?W", t)}
+    for candidate in candidates:
+        meaning, unit = layout.stated_for([*candidate.labels, *constants])
+        read = _read_meaning(candidate, constants)
+        # A flag for a whole label or file does not turn its costs into energy.
+        if read is Meaning.IGNORE and not _names_exactly(layout, candidate):
+            meaning = None
+        candidate.stated = meaning is not None
+        candidate.meaning = meaning or read
+        candidate.unit = unit or _read_unit(candidate, constants)
+    if not any(candidate.unit for candidate in candidates):
+        only = title_units - {None}
+        for candidate in candidates:
+            candidate.unit = next(iter(only)) if len(only) == 1 else None
+    return candidates, [*constants, *(label for c in candidates for label in c.labels)]
+
+
+def _names_exactly(layout: Layout, candidate: Candidate) -> bool:
+    by_header = words.meaning_of(candidate.column.name) is Meaning.IGNORE
+    labels = [candidate.column.name, *candidate.column.labels] if by_header else candidate.tags
+    return layout.names([candidate.full_name, *labels])
+
+
+def _is_status(column: Column) -> bool:
+    return words.STATUS.search(words.fold(column.name)) is not None
+
+
+def _holds_values(column: Column, named: bool) -> bool:
+    name = words.fold(column.name)
+    if named or (words.unit_in(name) and not words.UNIT_COLUMN.match(name)):
+        # Even if it is full of rubbish: that must be reported, not passed over.
+        return column.share(lambda text: re.search(r"\d", text)) > 0 or not _is_status(column)
+    if _is_status(column) or words.IDENTIFIER.search(name) or words.UTILITY.search(name):
+        return False
+    if any(part.fullmatch(name) for part in (words.YEAR, words.MONTH, words.DAY, words.MINUTE)):
+        return False
+    return column.share(is_number) > 0.5 or (
+        words.meaning_of(name) is not None and column.share(bool) == 0
+    )
+
+
+def _split_rows(
+    table: Table,
+    describing: list[Column],
+    numeric: list[Column],
+    wall_ms: Ints,
+    layout: Layout,
+    setting: Setting,
+) -> tuple[list[tuple[tuple[str, ...], Ints]], list[str]]:
+    """The rows by their labels, and the labels that all rows share."""
+    rows = np.arange(len(table.lines))
+    constants: list[str] = []
+    telling: list[tuple[list[str], Ints]] = []
+    spare: list[tuple[list[str], Ints]] = []
+    meter_found = False
+    for column in describing:
+        name = words.fold(column.name)
+        is_meter = bool(words.UTILITY.search(name))
+        if not (found := column.categories(10_000 if is_meter else _MOST_LABELS)):
+            continue
+        texts, places = found
+        if (layout.meter in texts) or (is_meter and setting.account in texts):
+            meter = choose_meter(texts, layout.meter, setting, table.place)
+            rows, meter_found = rows[places[rows] == texts.index(meter)], True
+        elif len(texts) == 1:
+            constants += [] if words.PROPER_NAME.search(name) else texts
+        elif any(words.meaning_of(text) or words.unit_in(text) for text in texts):
+            telling.append(found)
+        else:
+            spare.append(found)
+    if layout.meter and not meter_found:
+        raise InputError(f"{table.place} has no meter '{layout.meter}'. Check --meter.")
+
+    def keys(by: list[tuple[list[str], Ints]]) -> Ints:
+        key = np.zeros(len(rows), np.int64)
+        for texts, places in by:
+            key = np.unique(key * len(texts) + places[rows], return_inverse=True)[1]
+        return key
+
+    def repeats(by: list[tuple[list[str], Ints]]) -> int:
+        return len(rows) - len(np.unique(wall_ms[rows] // 1000 * 2**20 + keys(by)))
+
+    # Where stamps still repeat, another column tells the rows apart: a meter or a register.
+    for found in spare if numeric else ():
+        before = repeats(telling)
+        if before > len(rows) / 50 and repeats([*telling, found]) <= before * 0.7:
+            telling.append(found)
+    key = keys(telling)
+    if key.max() >= _MOST_LABELS:
+        raise InputError(f"{table.place} holds many meters. Choose this site's with --meter.")
+    groups = [rows[key == number] for number in range(key.max() + 1)]
+    return [
+        (tuple(texts[places[group[0]]][:200] for texts, places in telling), group)
+        for group in groups
+    ], constants
+
+
+def _read_meaning(candidate: Candidate, constants: list[str]) -> Meaning | None:
+    header = words.meaning_of(candidate.column.name)
+    tagged = [meaning for tag in candidate.tags if (meaning := words.meaning_of(tag))]
+    shared = [meaning for text in constants if (meaning := words.meaning_of(text))]
+    if Meaning.IGNORE in (header, *tagged) or any(map(words.names_fuel, constants)):
+        return Meaning.IGNORE
+    shared = [meaning for meaning in shared if meaning is not Meaning.IGNORE]
+    # A value column is often called "consumption" whatever its rows hold.
+    found = [*tagged, *shared, header] if header is Meaning.USED else [header, *tagged, *shared]
+    if header is Meaning.USED and not tagged and Meaning.EXPORT not in shared:
+        return header
+    return next((meaning for meaning in found if meaning), None)
+
+
+def _read_unit(candidate: Candidate, constants: list[str]) -> str | None:
+    cells = [
+        plain_number(text, ".") or plain_number(text, ",")
+        for text in candidate.column.texts[:20].tolist()
+    ]
+    in_cells = [cell[1] for cell in cells if cell and cell[1]]
+    header = candidate.column.labels[::-1]
+    shared = [text for text in constants if not re.search(r"\d ?[kKM]?W", text)]
+    texts = [*in_cells, *header, *candidate.tags, *shared]
+    return next((unit for text in texts if (unit := words.unit_in(text))), None)
+
+
+def parse_values(candidates: list[Candidate], table: Table, layout: Layout) -> None:
+    """Fill in each candidate's values."""
+    columns = list(dict.fromkeys(candidate.column for candidate in candidates))
+    evidence = {column: decimal_mark(column.each_text()) for column in columns}
+    shown = {mark for mark, _ in evidence.values() if mark}
+    usual = {"point": ".", "comma": ",", None: None}[layout.decimal]
+    usual = usual or (shown.pop() if len(shown) == 1 else None)
+    for column, (mark, doubtful) in evidence.items():
+        if doubtful and not usual and (table.decimal_mark or "?") not in doubtful:
+            row = int((column.texts[column.codes] == doubtful).argmax())
+            raise InputError(
+                f"{table.at(row)}: in '{doubtful}' the mark could be a decimal mark or separate "
+                "thousands, and no other number shows which. Name the file's decimal mark with "
+                "--decimal point or --decimal comma."
+            )
+        mark = mark or usual or "."
+        own = [candidate for candidate in candidates if candidate.column is column]
+        numbers, scales = _parse_column(column, mark)
+        for candidate in own:
+            codes = column.codes[candidate.rows]
+            if (bad := np.isinf(numbers[codes])).any():
+                row = int(candidate.rows[bad.argmax()])
+                raise not_a_number(column.text(row), mark, f"{table.at(row)}, '{column.name}'")
+            candidate.values = numbers[codes]
+            if scales.any() and candidate.unit:
+                ratio = scales[codes] / MILLI_PER_UNIT[candidate.unit]
+                candidate.values *= np.where(ratio > 0, ratio, 1)
+
+
+def _parse_column(column: Column, mark: str) -> tuple[Floats, Floats]:
+    """For each text its number (infinite if it is none), and the scale of a unit written in it."""
+    numbers, scales = np.empty(len(column.texts)), np.zeros(len(column.texts))
+    is_plain = _PLAIN[mark].fullmatch
+    for at, text in enumerate(column.each_text()):
+        if is_plain(text):
+            numbers[at] = float(text.replace(",", "."))
+        elif found := plain_number(text, mark):
+            numbers[at] = float(found[0])
+            scales[at] = MILLI_PER_UNIT.get(words.unit_in(found[1]) or "", 0) if found[1] else 0
+        else:
+            numbers[at] = np.nan if is_blank(text) else np.inf
+    return numbers, scales
+
+
+def estimated_rows(table: Table) -> np.ndarray:
+    """The rows that a status column calls estimated."""
+    estimated = np.zeros(len(table.lines), np.bool_)
+    for column in filter(_is_status, table.columns):
+        if found := column.categories(_MOST_LABELS):
+            texts, places = found
+            flags = [t in ("E", "e") or bool(words.ESTIMATED.search(words.fold(t))) for t in texts]
+            estimated |= np.array(flags)[places]
+    return estimated

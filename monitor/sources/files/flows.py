@@ -1,0 +1,135 @@
+"""A candidate's values placed in time, as energy per interval or as a counter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.metering.spread import DAY_MS, HOUR_MS
+from monitor.model.errors import InputError
+from monitor.model.readings import SeriesKind
+from monitor.sources.files import words
+from monitor.sources.files.candidates import Candidate
+from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting
+from monitor.sources.files.timeline import Timeline
+
+COUNTERS = (SeriesKind.LIFETIME, SeriesKind.DAILY)
+_STATED_KINDS = {
+    "interval": SeriesKind.ENERGY,
+    "counter": SeriesKind.LIFETIME,
+    "daily-counter": SeriesKind.DAILY,
+}
+
+
+@dataclass(slots=True, eq=False)
+class Flow:
+    source: Candidate
+    kind: SeriesKind
+    # Rows of the table, in order of time.
+    rows: Ints
+    starts_ms: Ints
+    ends_ms: Ints
+    # Milliwatt-hours, power having been multiplied out; NaN is blank.
+    milli: Floats
+    repeats: int = 0
+
+    def steps(self) -> tuple[Ints, Ints, Floats]:
+        """Energy between times, roughly: a counter's faults are not judged here."""
+        known = ~np.isnan(self.milli)
+        starts, ends, milli = self.starts_ms[known], self.ends_ms[known], self.milli[known]
+        if self.kind in COUNTERS:
+            return starts[:-1], starts[1:], np.maximum(np.diff(milli), 0)
+        return starts, ends, milli
+
+
+def find_kinds(
+    candidates: list[Candidate], timeline: Timeline, setting: Setting
+) -> list[SeriesKind]:
+    """Energy per interval, average power, or a counter?"""
+    stated = _STATED_KINDS.get(timeline.layout.values or "")
+    kinds = [
+        SeriesKind.POWER if (c.unit or "").endswith("W") else stated or _kind(c, timeline, setting)
+        for c in candidates
+    ]
+    # A column that shows nothing itself, such as an idle register, is like its neighbours.
+    shown = {kind for kind in kinds if kind and kind is not SeriesKind.POWER}
+    usual = SeriesKind.ENERGY if SeriesKind.ENERGY in shown else min(shown, default=None)
+    for candidate, kind in zip(candidates, kinds, strict=True):
+        steps = np.diff(_in_order(candidate, timeline)[1]) if kind is None else np.zeros(0)
+        named = words.COUNTER.search(words.fold(candidate.full_name))
+        if (steps > 0).sum() >= 3 and (usual is None or (named and usual is SeriesKind.ENERGY)):
+            raise InputError(
+                f"{timeline.table.place}: '{candidate.name}' keeps rising, so it could be a meter's "
+                "running count or the energy in each interval. Add --values counter, "
+                "--values daily-counter (from zero each day) or --values interval."
+            )
+    return [kind or usual or SeriesKind.ENERGY for kind in kinds]
+
+
+def _in_order(candidate: Candidate, timeline: Timeline) -> tuple[Ints, Floats]:
+    wall_ms = timeline.stamps.wall_ms[candidate.rows]
+    order = timeline.oldest_first(candidate.rows)
+    order = order[np.argsort(wall_ms[order], kind="stable")]
+    order = order[~np.isnan(candidate.values[order])]
+    return wall_ms[order], candidate.values[order]
+
+
+def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesKind | None:
+    wall_ms, values = _in_order(candidate, timeline)
+    if len(values) < 2:
+        return None
+    name = words.fold(candidate.full_name)
+    steps = np.diff(values)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    span_ms = max(int(wall_ms[-1] - wall_ms[0]), 1)
+    level = float(np.median(values))
+    # Read as energy, a meter's count would be far more than the connection can carry.
+    kw = level * MILLI_PER_UNIT[candidate.unit or "Wh"] / 1e6 * len(steps) / (span_ms / HOUR_MS)
+    too_large = kw > (setting.connection_kw or 1_000)
+    if not timeline.whole_days and falls and rises >= 3 * falls:
+        restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])
+        days = len(np.unique(wall_ms // DAY_MS))
+        if restarts.sum() >= 0.8 * falls and days / 2 - 1 <= falls <= days + 1:
+            return (
+                SeriesKind.DAILY if words.TODAY.search(name) or words.COUNTER.search(name) else None
+            )
+    if falls > rises / 20:
+        # With few readings, one fault is enough to look like this; the level gives it away.
+        creeping = level > 50 * np.median(np.abs(steps)) and rises > 2 * falls
+        return (
+            SeriesKind.LIFETIME
+            if creeping and (too_large or words.COUNTER.search(name))
+            else SeriesKind.ENERGY
+        )
+    if rises and (too_large or (rises >= 12 and span_ms >= 2 * DAY_MS)):
+        return SeriesKind.LIFETIME
+    if rises and words.COUNTER.search(name) and (rises >= 3 or level > 20 * steps.max()):
+        return SeriesKind.LIFETIME
+    return SeriesKind.LIFETIME if too_large and words.COUNTER.search(name) else None
+
+
+def place_flow(candidate: Candidate, kind: SeriesKind, timeline: Timeline) -> Flow:
+    rows, values = candidate.rows, candidate.values
+    if kind in COUNTERS:
+        rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
+        order, starts, ends = timeline.readings(rows)
+    else:
+        order, starts, ends = timeline.intervals(rows, np.nan_to_num(values) == 0)
+    rows, milli = rows[order], values[order] * MILLI_PER_UNIT[candidate.unit or "kWh"]
+    if kind is SeriesKind.POWER:
+        milli *= (ends - starts) / HOUR_MS
+    if kind in COUNTERS:
+        return Flow(candidate, kind, rows, starts, ends, milli)
+    # Of rows for one time, blank ones give way, equal ones count once and others are an error.
+    order = np.lexsort((np.isnan(milli), starts))
+    rows, starts, ends, milli = rows[order], starts[order], ends[order], milli[order]
+    again = np.flatnonzero(starts[1:] < ends[:-1]) + 1
+    same = (milli[again] == milli[again - 1]) & (ends[again] == ends[again - 1])
+    if len(clashes := again[~same & ~np.isnan(milli[again])]):
+        table, at = timeline.table, int(clashes[0])
+        raise InputError(
+            f"{table.at(int(rows[at]))} covers the same time as line {table.lines[rows[at - 1]]} "
+            f"with another value of '{candidate.name}'. Delete the wrong one. If the clocks went "
+            f"back then, the file is not in {timeline.zone}: name its zone with --timezone."
+        )
+    rows, starts, ends = (np.delete(array, again) for array in (rows, starts, ends))
+    return Flow(candidate, kind, rows, starts, ends, np.delete(milli, again), len(again))
