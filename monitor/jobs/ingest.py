@@ -36,7 +36,7 @@ __all__ = ["OUTCOMES", "Ingest", "Message"]
 
 MAX_SERIES_PER_DEVICE = 400
 # At a site whose file lists no devices.
-MAX_UNLISTED_DEVICES = 20
+MAX_UNLISTED_DEVICES = 200
 SAMPLES_PER_OUTCOME = 8
 SAMPLE_LENGTH = 300
 # Routes are kept for this many topics, and for so many more with each site.

@@ -21,16 +21,21 @@ MILLIWH_PER_UNIT = {
 MILLIW_PER_UNIT = {"mW": 1, "W": 10**3, "kW": 10**6, "MW": 10**9}
 
 
-def check_topic(topic: str) -> str:
+def is_topic(text: str) -> bool:
     """One topic, never a pattern: a site's rights on the broker are made from it."""
+    return (
+        0 < len(text) <= MAX_TOPIC_LENGTH
+        and text.isprintable()
+        and text == text.strip()
+        and not text.startswith("$")
+        and "" not in text.split("/")[1:]
+        and set(text).isdisjoint("+#*>{}")
+    )
+
+
+def check_topic(topic: str) -> str:
     topic = topic.rstrip("/")
-    if (
-        not 0 < len(topic) <= MAX_TOPIC_LENGTH
-        or not topic.isprintable()
-        or topic.startswith("$")
-        or "//" in topic
-        or set(topic) & set("+#*>{}")
-    ):
+    if not is_topic(topic):
         raise ValueError(
             f"write a topic of up to {MAX_TOPIC_LENGTH} characters, such as solar/roof, with no "
             "leading '$', no '//' and none of + # * > { }"
@@ -76,6 +81,10 @@ class Value(Table):
     ] = "forward"
     part: Name | None = None
     tariff_register: Name | None = None
+
+    @property
+    def is_directed(self) -> bool:
+        return self.channel in ("forward", "reverse")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

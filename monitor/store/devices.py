@@ -90,10 +90,10 @@ def save_statuses(
     )
 
 
-def read_statuses(connection: Connection, site_id: str) -> dict[str, tuple[bool, int]]:
-    """Whether each device last said it was online, and when we heard so."""
+def read_statuses(connection: Connection, site_id: str) -> dict[str, bool]:
+    """Whether each device last said that it was online."""
     query = select(device_statuses).where(device_statuses.c.site_id == site_id)
-    return {row.device_id: (row.online, row.heard_ms) for row in connection.execute(query)}
+    return {row.device_id: row.online for row in connection.execute(query)}
 
 
 def add_rejections(connection: Connection, found: Collection[Rejection]) -> None:

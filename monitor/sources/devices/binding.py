@@ -1,5 +1,6 @@
 """A profile applied to one device of one site: its topics, and what each value feeds."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -128,7 +129,7 @@ def bind(site: Site, device: Device, profiles: Mapping[str, Profile]) -> Binding
             f"{suggest(device.profile, profiles, 40)}"
         )
     binding = Binding(site.id, site.timezone, device, profiles[device.profile])
-    if problem := _topic_problem(binding) or _meaning_problem(binding):
+    if problem := _topic_problem(binding) or _meaning_problem(binding) or _series_problem(binding):
         raise InputError(f"{place}: {problem}")
     return binding
 
@@ -152,7 +153,7 @@ def _topic_problem(binding: Binding) -> str | None:
 def _meaning_problem(binding: Binding) -> str | None:
     device, profile = binding.device, binding.profile
     values = [value for message in binding.messages for value in binding.values(message)]
-    directed = [value for value in values if value.channel in ("forward", "reverse")]
+    directed = [value for value in values if value.is_directed]
     if directed and binding.role is None:
         return (
             'the device cannot tell what it measures. Add a role, like role = "grid". '
@@ -166,15 +167,36 @@ def _meaning_problem(binding: Binding) -> str | None:
             f"nothing that it reads fits the role '{binding.role}'. "
             "Check `role` and `reversed`, or leave them out."
         )
-    asks = any(value.only_if == "total_is_net" for m in binding.messages for value in m.values)
+    asks = profile.total_may_be_net and not device.values
     if asks and binding.role == "grid" and device.total_is_net is None:
         return (
             "some of these devices subtract export from their total. Watch the total while the "
             "site exports: add total_is_net = true if it falls, or total_is_net = false."
         )
-    if device.clamp and "{clamp}" not in repr(profile.messages):
+    if device.clamp and not profile.has_clamps:
         return f"the profile '{profile.id}' has no clamps to choose from. Remove `clamp`."
     return None
+
+
+def _series_problem(binding: Binding) -> str | None:
+    """The site file's values must not mix two counters in one series, or count energy twice."""
+    seen: dict[tuple[Channel, str], list[OwnValue]] = defaultdict(list)
+    for number, value in enumerate(binding.device.values, 1):
+        for target in binding.targets(value):
+            alike = seen[target.channel, value.kind]
+            if not all(_are_separate(value, other) for other in alike):
+                return (
+                    f"values[{number}] gives {target.channel} ({value.kind}) a second time. "
+                    "Check its `channel` and `kind`. If the two add up, give each its own `part` "
+                    "or `tariff_register`."
+                )
+            alike.append(value)
+    return None
+
+
+def _are_separate(first: OwnValue, second: OwnValue) -> bool:
+    names = ((first.part, second.part), (first.tariff_register, second.tariff_register))
+    return any(one and other and one != other for one, other in names)
 
 
 def _role_channels(role: str) -> set[Channel | None]:

@@ -1,7 +1,6 @@
 """When a reading was taken, given what the message says and when it arrived."""
 
 import re
-from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Any, NamedTuple
 
@@ -23,6 +22,7 @@ _SAME_DELAY_MS = 2 * MINUTE_MS
 _STEADY_FOR_MS = 15 * MINUTE_MS
 _EPOCH = re.compile(r"[0-9]{1,14}(\.[0-9]{1,9})?")
 _DSMR_TIME = re.compile(r"([0-9]{12})([SW])")
+_UNREADABLE = "The time cannot be read. Write it like 2026-06-15T10:00:00Z."
 CLOCK_WRONG = int(ReadingFlag.CLOCK_WRONG)
 
 
@@ -35,6 +35,8 @@ class Stamp(NamedTuple):
     # Messages have been late by about this much since this arrival.
     steady_delay_ms: int
     steady_since_ms: int
+    # The skew has lasted, so it is more than one message that happened to be late.
+    skew_proven: bool
 
     @property
     def skew_ms(self) -> int:
@@ -44,16 +46,18 @@ class Stamp(NamedTuple):
 def parse_time(value: Any, zone: tzinfo, time_format: str | None = None) -> tuple[int, ...]:
     """The instants that a value can mean: two in the hour that autumn repeats, none if unknown."""
     if type(value) is str:
-        with suppress(ValueError, OverflowError, re.error):
-            if not _EPOCH.fullmatch(value):
+        try:
+            if ":" in value or not _EPOCH.fullmatch(value):
                 return _parse_text(value.strip(), zone, time_format)
-            value = float(value)
+        except (ValueError, OverflowError, re.error):
+            raise Rejected(INVALID, _UNREADABLE) from None
+        value = float(value)
     if value is None:
         return ()
     if type(value) in (int, float) and 0 <= value < 1e14:
         # Seconds stay below 1e11 until the year 5138, and milliseconds passed it in 1973.
         return (round(value if value >= 1e11 else value * 1000),) if value else ()
-    raise Rejected(INVALID, "The time cannot be read. Write it like 2026-06-15T10:00:00Z.")
+    raise Rejected(INVALID, _UNREADABLE)
 
 
 def _parse_text(text: str, zone: tzinfo, time_format: str | None) -> tuple[int, ...]:
@@ -61,7 +65,7 @@ def _parse_text(text: str, zone: tzinfo, time_format: str | None) -> tuple[int, 
         return ()
     if text[-1] in "SW" and (found := _DSMR_TIME.fullmatch(text)):
         local = datetime.strptime(found[1], "%y%m%d%H%M%S").replace(tzinfo=zone)
-        # Both letters are believed: Dutch and Belgian meters are never in another zone.
+        # The last letter says whether summer time applies, which settles the repeated hour.
         winter = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
         offset = winter + timedelta(hours=found[2] == "S")
         return (epoch_ms(local.replace(tzinfo=timezone(offset))),)
@@ -113,35 +117,39 @@ def follow_clock(stated_ms: int, arrival_ms: int, last: Stamp | None) -> Stamp:
     lateness alone proves nothing: the clock is wrong only when a queue cannot explain it.
     """
     delay_ms = arrival_ms - stated_ms
-    steady = (delay_ms, arrival_ms)
-    if last and abs(delay_ms - last.steady_delay_ms) <= _SAME_DELAY_MS:
-        steady = (last.steady_delay_ms, last.steady_since_ms)
-    skew_ms = _skew_ms(stated_ms, arrival_ms, last, steady[1])
-    return Stamp(stated_ms + skew_ms, stated_ms, arrival_ms, *steady)
-
-
-def _skew_ms(stated_ms: int, arrival_ms: int, last: Stamp | None, steady_since_ms: int) -> int:
-    delay_ms = arrival_ms - stated_ms
     if last is None:
-        return zone_error_ms(delay_ms) or (delay_ms if delay_ms < -ON_TIME_MS else 0)
+        skew_ms = zone_error_ms(delay_ms) or (delay_ms if delay_ms < -ON_TIME_MS else 0)
+        return Stamp(stated_ms + skew_ms, stated_ms, arrival_ms, delay_ms, arrival_ms, False)
+    steady = (delay_ms, arrival_ms)
+    if abs(delay_ms - last.steady_delay_ms) <= _SAME_DELAY_MS:
+        steady = (last.steady_delay_ms, last.steady_since_ms)
+    is_steady = arrival_ms - steady[1] >= _STEADY_FOR_MS
+    skew_ms = _skew_ms(stated_ms, delay_ms, last, is_steady)
+    proven = is_steady or (last.skew_proven and skew_ms == last.skew_ms)
+    return Stamp(stated_ms + skew_ms, stated_ms, arrival_ms, *steady, proven)
+
+
+def _skew_ms(stated_ms: int, delay_ms: int, last: Stamp, is_steady: bool) -> int:
     was_live = last.arrival_ms - last.time_ms <= ON_TIME_MS
     if last.skew_ms:
         if abs(delay_ms - last.skew_ms) <= _SAME_DELAY_MS:
             return last.skew_ms
         # A wrong clock's messages stay wrong in a queue, where they follow on in order.
-        in_order = 0 <= stated_ms - last.stated_ms <= HOUR_MS + _SAME_DELAY_MS
-        proven = not was_live or last.arrival_ms - last.steady_since_ms >= _STEADY_FOR_MS
-        if proven and in_order and delay_ms > last.skew_ms:
+        step_ms = stated_ms - last.stated_ms
+        in_order = 0 < step_ms <= HOUR_MS + _SAME_DELAY_MS or (step_ms == 0 and not was_live)
+        # A message that ends a silence can look steady by chance; a run of them cannot.
+        settled = is_steady and not was_live
+        if last.skew_proven and in_order and delay_ms > last.skew_ms and not settled:
             return last.skew_ms
     if abs(delay_ms) <= ON_TIME_MS:
         return 0
-    if delay_ms < 0 or arrival_ms - steady_since_ms >= _STEADY_FOR_MS:
+    if delay_ms < 0 or is_steady:
         return zone_error_ms(delay_ms) or delay_ms
-    return zone_error_ms(delay_ms) if was_live and stated_ms <= last.time_ms else 0
+    went_back = was_live and stated_ms <= min(last.time_ms, last.stated_ms)
+    return zone_error_ms(delay_ms) if went_back else 0
 
 
 def resumed(time_ms: int, stated_ms: int | None, arrival_ms: int) -> Stamp:
     """A stamp from a stored reading, so that a restart forgets no skew."""
     stated_ms = time_ms if stated_ms is None or stated_ms < CLOCK_SET_FROM_MS else stated_ms
-    since_ms = arrival_ms - (_STEADY_FOR_MS if stated_ms != time_ms else 0)
-    return Stamp(time_ms, stated_ms, arrival_ms, arrival_ms - stated_ms, since_ms)
+    return Stamp(time_ms, stated_ms, arrival_ms, arrival_ms - stated_ms, arrival_ms, True)

@@ -17,14 +17,21 @@ from monitor.sources.devices.outcomes import (
     STORED,
     Rejected,
 )
-from monitor.sources.devices.payloads import find, parse_json, parse_telegram, to_label, to_number
+from monitor.sources.devices.payloads import (
+    find,
+    parse_json,
+    parse_telegram,
+    sum_of_phases,
+    to_label,
+    to_number,
+)
 from monitor.sources.devices.routing import Feed, Pick, Route, StatusFeed, TimeFeed
 
 MAX_PAYLOAD_BYTES = 65_536
 # 10 TWh: beyond any meter, and small enough that sums of readings stay within 64 bits.
 LARGEST_MILLI = 10**16
 # A time on a topic of its own dates the values that arrive within this of it.
-_TIME_TOPIC_HOLDS_MS = 10_000
+_TIME_TOPIC_HOLDS_MS = 90_000
 _MOST_REMEMBERED = 200_000
 _TIMED_ON_ARRIVAL = int(ReadingFlag.TIMED_ON_ARRIVAL)
 _SUM_OF_PHASES = "l123"
@@ -67,7 +74,7 @@ class Decoder:
         Rejected is raised last, so that one bad value does not cost the good ones beside it.
         """
         _, feeds, times, statuses = route
-        payload = message.payload
+        _, payload, _, arrival_ms = message
         if not (feeds or times or statuses) or not payload:
             return IGNORED
         if len(payload) > MAX_PAYLOAD_BYTES:
@@ -97,9 +104,8 @@ class Decoder:
             serial = serial_path and find(root, serial_path)
             serial = (to_label(serial) or None) if serial else None
             for key, milli in values:
-                readings.append(
-                    Reading(key, time_ms, milli, message.arrival_ms, flags, stated_ms, serial)
-                )
+                fields = (key, time_ms, milli, arrival_ms, flags, stated_ms, serial)
+                readings.append(tuple.__new__(Reading, fields))
             outcome = STORED
         if problems:
             raise problems[0]
@@ -109,11 +115,21 @@ class Decoder:
         self, feed: Feed, root: Any, problems: list[Rejected]
     ) -> list[tuple[SeriesKey, int]]:
         values = []
+        is_object = type(root) is dict
         for pick in feed.picks:
-            found = find(root, pick.path)
-            if found is not None:
+            # Most numbers take this short way, which halves the cost of a message.
+            if is_object and pick.plain_key is not None:
+                found = root.get(pick.plain_key)
+                if found is None:
+                    continue
+                if (type(found) is int or type(found) is float) and 0 <= found < LARGEST_MILLI:
+                    scaled = found * pick.milli_per_unit
+                    if 0 <= scaled < LARGEST_MILLI:
+                        values.append((pick.key, round(scaled)))
+                        continue
+            if (found := find(root, pick.path)) is not None:
                 try:
-                    if (milli := self._milli(pick, found, root)) is not None:
+                    if (milli := self._milli(feed, pick, found, root)) is not None:
                         values.append((pick.key, milli))
                 except Rejected as problem:
                     name = ".".join(pick.path) or "The payload"
@@ -132,8 +148,9 @@ class Decoder:
             return [(_as_sum_of_phases(key), milli) for key, milli in values]
         return values
 
-    def _milli(self, pick: Pick, found: Any, root: Any) -> int | None:
-        number = found if type(found) is float else to_number(found)
+    def _milli(self, feed: Feed, pick: Pick, found: Any, root: Any) -> int | None:
+        by_phase = type(found) is list and feed.message.phases_path
+        number = sum_of_phases(found) if by_phase else to_number(found)
         if number is None:
             return None
         if pick.minus is not None:

@@ -77,10 +77,7 @@ def find(document: Any, path: tuple[str, ...]) -> Any:
 
 
 def to_number(value: Any) -> float | None:
-    """None for the ways in which devices say "no reading". A list of phases is added up."""
-    if type(value) is list and 0 < len(value) <= 3 and list not in map(type, value):
-        phases = [to_number(phase) for phase in value]
-        return None if None in phases else sum(phase or 0 for phase in phases)
+    """None for the ways in which devices say "no reading"."""
     if type(value) in (int, float):
         # An integer too long for a float must not overflow when it is scaled.
         return value if abs(value) < 1e30 else float("inf")
@@ -92,6 +89,12 @@ def to_number(value: Any) -> float | None:
         if value.strip().lower() in _NO_READING:
             return None
     raise Rejected(INVALID, "is not a number. Write numbers like 1234.5.")
+
+
+def sum_of_phases(phases: list[Any]) -> float | None:
+    """None unless every phase has a reading: a partial sum would look like a fall."""
+    numbers = [number for phase in phases if (number := to_number(phase)) is not None]
+    return sum(numbers) if 0 < len(numbers) == len(phases) else None
 
 
 def to_label(value: Any) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, cached_property
 from types import MappingProxyType
 from typing import Annotated, Literal, Self
 
@@ -79,7 +79,7 @@ class MessageFormat(Table):
     # Goes before the topic's {number}, where two kinds of equipment share numbers.
     part_label: Name | None = None
     serial_path: JsonPath | None = None
-    # A list here shows that the counters are plain sums over phases.
+    # A list here shows that the device has several phases, whose values are to be added up.
     phases_path: JsonPath | None = None
     ignore_all_zero: bool = False
     # Reject a message with none of the values, since the topic carries nothing else.
@@ -109,6 +109,8 @@ class Profile(Table):
     prefix_example: Topic | None = None
     # The prefixes under which `discover` may take a message for this device's.
     discover: Annotated[str, Field(max_length=200), AfterValidator(_check_pattern)] | None = None
+    # Topics that show the device to `discover` even while it sends no readings.
+    discover_topics: Annotated[tuple[FixedTopic, ...], Field(max_length=10)] = ()
     claims: Annotated[
         tuple[Annotated[str, AfterValidator(_check_claim)], ...], Field(max_length=20)
     ] = ("{prefix}/#",)
@@ -121,6 +123,21 @@ class Profile(Table):
     messages: Annotated[tuple[MessageFormat, ...], Field(min_length=1, max_length=50)]
     status: Annotated[tuple[StatusFormat, ...], Field(max_length=10)] = ()
     keepalive: KeepAlive | None = None
+
+    @cached_property
+    def needs_role(self) -> bool:
+        return self.role is None and any(value.is_directed for value in self._values())
+
+    @cached_property
+    def total_may_be_net(self) -> bool:
+        return any(value.only_if == "total_is_net" for value in self._values())
+
+    @cached_property
+    def has_clamps(self) -> bool:
+        return "{clamp}" in repr(self.messages)
+
+    def _values(self) -> list[ProfileValue]:
+        return [value for message in self.messages for value in message.values]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

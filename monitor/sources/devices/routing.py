@@ -22,6 +22,8 @@ class Pick(NamedTuple):
     key: SeriesKey
     minus: tuple[str, ...] | None
     negative_if: tuple[tuple[str, ...], str] | None
+    # The path's only key, when the number there needs nothing but scaling.
+    plain_key: str | None
 
 
 class Feed(NamedTuple):
@@ -128,6 +130,8 @@ def _feed(binding: Binding, message: MessageFormat, captured: dict[str, str]) ->
 def _picks(binding: Binding, value: ProfileValue, part: str, panel_input: str) -> Iterator[Pick]:
     scale = 1 if value.scale == 1 else float(value.scale)
     sign = value.negative_if
+    path = binding.path(value.path)
+    is_plain = len(path) == 1 and value.minus is None and sign is None
     for target in binding.targets(value):
         key = SeriesKey(
             binding.site_id,
@@ -139,9 +143,10 @@ def _picks(binding: Binding, value: ProfileValue, part: str, panel_input: str) -
             panel_input,
         )
         yield Pick(
-            binding.path(value.path),
+            path,
             _MILLI_PER_UNIT[value.unit] * scale * target.sign,
             key,
             None if value.minus is None else binding.path(value.minus),
             (binding.path(sign.path), sign.equals) if sign else None,
+            path[0] if is_plain else None,
         )
