@@ -1,6 +1,6 @@
 """What each device last reported, what was rejected, and why."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection
 
 from monitor.jobs.devices import load_profiles
+from monitor.jobs.meter import meter_pending
+from monitor.jobs.review import waiting_steps
 from monitor.model.device import Device
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
@@ -28,6 +30,7 @@ from monitor.store.sites import all_sites, load_site
 
 # A clock that flips back and forth stays in view for this long after it was last wrong.
 _CLOCK_ALERT_MS = 24 * HOUR_MS
+_ALL_SLOTS = range(2**31)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class DeviceState:
     readings: tuple[LastReading, ...]
     alerts: tuple[str, ...]
     rejected: tuple[RejectedMessages, ...]
+    steps_to_review: int
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,9 @@ class DeviceReport:
     rejected: tuple[RejectedMessages, ...]
 
 
-def report_devices(store: Store, site_id: str | None = None) -> DeviceReport:
+def report_devices(store: Store, site_id: str | None, now: datetime) -> DeviceReport:
+    """For one site or all, after metering whatever has arrived."""
+    meter_pending(store, now, None if site_id is None else [site_id])
     with store.reading() as connection:
         profiles = load_profiles(connection)
         sites = all_sites(connection) if site_id is None else [load_site(connection, site_id)]
@@ -99,6 +105,7 @@ def _site_devices(
         series[key.source][key] = series_id
     statuses, rejections = read_statuses(connection, site.id), read_rejections(connection, site.id)
     listed = {device.id: device for device in site.devices}
+    doubtful = Counter(step.source for step in waiting_steps(connection, site, _ALL_SLOTS))
     states = []
     for device_id in dict.fromkeys((*listed, *series)):
         device = listed.get(device_id) if listed else Device(id=device_id)
@@ -116,6 +123,7 @@ def _site_devices(
                 tuple(map(_last_reading, latest)),
                 tuple(alerts),
                 _rejected(rejections, device_id),
+                doubtful[device_id],
             )
         )
     return SiteDevices(site.id, tuple(states), _rejected(rejections, ""))

@@ -139,8 +139,9 @@ class _Proposals:
         lines: list[str],
         clamp: str | None,
     ) -> None:
-        routes = filter(None, map(self._router.route, sorted(topics)))
-        readers = (feed.binding for route in routes for feed in route.feeds)
+        routes = list(filter(None, map(self._router.route, sorted(topics))))
+        readers = [feed.binding for route in routes for feed in route.feeds]
+        readers += [route.owner for route in routes if route.owner.profile.id == profile_id]
         site = next((each.site_id for each in readers if each.settings.get("clamp") == clamp), None)
         block = "\n".join(lines) + "\n"
         self.devices.append(

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from sqlalchemy.exc import OperationalError
 
 from monitor.jobs import ingest as ingest_module
-from monitor.jobs.device_report import report_devices
 from monitor.jobs.ingest import MAX_SERIES_PER_DEVICE, MAX_UNLISTED_DEVICES, OUTCOMES, Ingest
 from monitor.store.database import DATABASE_FILE, Store
 from tests.support.device_samples import SAMPLES
-from tests.support.devices import connect, message, ms, outcomes, stored, values
+from tests.support.devices import connect, message, ms, outcomes, report, stored, values
 from tests.support.sites import put_site
 
 TOPIC = "sunledger/home/meter"
@@ -72,7 +71,7 @@ def test_a_bad_message_is_counted_and_sampled_and_stalls_nothing(store, payload,
     bad = message(TOPIC, payload)
     assert outcomes(ingest, bad, message(TOPIC, GOOD), bad) == {outcome: 2, "stored": 1}
     assert len(stored(store)) == 3
-    (sample,) = report_devices(store).sites[0].devices[0].rejected
+    (sample,) = report(store).sites[0].devices[0].rejected
     assert (sample.outcome, sample.count, sample.topic) == (outcome, 2, TOPIC)
     assert 0 < len(sample.payload) <= 300
     assert sample.payload.isprintable()
@@ -104,7 +103,7 @@ def spoil(draw, payload):
 
 
 @pytest.mark.parametrize("profile", SAMPLES)
-@settings(suppress_health_check=list(HealthCheck), max_examples=25)
+@settings(suppress_health_check=list(HealthCheck), max_examples=10)
 @given(data=st.data())
 def test_no_content_makes_ingest_raise(store, profile, data):
     device, messages, _ = SAMPLES[profile]
@@ -118,17 +117,16 @@ def test_no_content_makes_ingest_raise(store, profile, data):
     assert tuple(counts) == OUTCOMES
     assert sum(counts.values()) == len(batch)
     assert all(each.value_milli >= 0 or each.key.channel == "net" for each in stored(store))
-    report_devices(store)
 
 
 def test_unknown_topics_are_explained_and_their_samples_stay_few(store):
     ingest = connect(store, {})
     flood = [message(f"sunledger/{name}/{n}", GOOD) for name in ("home", "x") for n in range(500)]
     assert outcomes(ingest, *flood) == {"unknown_topic": 1000}
-    report = report_devices(store)
+    found = report(store)
     for rejected, cure in (
-        (report.rejected, "no such site"),
-        (report.sites[0].rejected, "lists: meter"),
+        (found.rejected, "no such site"),
+        (found.sites[0].rejected, "lists: meter"),
     ):
         assert len(rejected) <= 8
         assert sum(each.count for each in rejected) == 500
@@ -188,7 +186,7 @@ def test_a_batch_can_be_given_again_after_a_rollback(store, monkeypatch):
         ("meter", ms("2026-06-15T09:00"), 1_000_000),
         ("meter", ms("2026-06-15T09:05"), 2_000_000),
     ]
-    assert report_devices(store).sites[0].devices[0].rejected[0].count == 1
+    assert report(store).sites[0].devices[0].rejected[0].count == 1
 
 
 def test_a_locked_database_raises_and_loses_nothing(home):

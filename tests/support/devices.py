@@ -5,14 +5,16 @@ from datetime import UTC, datetime
 
 from sqlalchemy import select
 
+from monitor.jobs.device_report import report_devices
 from monitor.jobs.devices import check_devices
 from monitor.jobs.ingest import Ingest, Message
 from monitor.model.readings import Reading
 from monitor.store.devices import device_series
 from monitor.store.tables.readings import readings
-from tests.support.sites import put_site
+from tests.support.sites import put_site, utc
 
 NOON = "2026-06-15T10:00:00"
+LATER = utc("2026-12-01T00:00")
 
 
 def ms(text):
@@ -35,6 +37,10 @@ def connect(store, *devices, **site_changes):
 
 def outcomes(ingest, *messages):
     return {outcome: count for outcome, count in ingest.store_batch(messages).items() if count}
+
+
+def report(store):
+    return report_devices(store, None, LATER)
 
 
 def stored(store):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, open_store, print_json, print_table, say
+from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say
 
 if TYPE_CHECKING:
     from monitor.jobs.device_report import DeviceReport, DeviceState
@@ -23,7 +23,7 @@ def devices(
     """Show each device's last reading, and what was rejected and why."""
     from monitor.jobs.device_report import report_devices
 
-    report = report_devices(open_store(), site)
+    report = report_devices(open_store(), site, now())
     if as_json:
         print_json(report)
         return
@@ -39,6 +39,12 @@ def devices(
         header = ("From", "Outcome", "Count", "Last", "Topic", "Payload", "Reason")
         print_table(header, rejected, title="\nRejected messages")
     alerts = [f"{site_id}/{each.id}: {alert}" for site_id, each in states for alert in each.alerts]
+    alerts += [
+        f"{site_id}/{each.id}: Doubtful steps in its counters: {each.steps_to_review}. "
+        f"See `sunledger review list {site_id}`."
+        for site_id, each in states
+        if each.steps_to_review
+    ]
     if alerts:
         say("\n" + "\n".join(alerts))
 

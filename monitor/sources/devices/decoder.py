@@ -271,6 +271,6 @@ def _holds_phases(value: Any) -> bool:
 
 
 def _as_sum_of_phases(key: SeriesKey) -> SeriesKey:
-    """Signed values net their phases by being added up; counters of one direction do not."""
-    one_way = key.kind in (SeriesKind.LIFETIME, SeriesKind.DAILY)
-    return key._replace(part=_SUM_OF_PHASES) if one_way and not key.part else key
+    """A net counter is marked too, so that metering pairs it with the export counter."""
+    is_counter = key.kind is not SeriesKind.POWER
+    return key._replace(part=_SUM_OF_PHASES) if is_counter and not key.part else key

@@ -2,10 +2,9 @@
 
 import pytest
 
-from monitor.jobs.device_report import report_devices
 from monitor.jobs.ingest import Ingest
 from monitor.model.readings import ReadingFlag
-from tests.support.devices import connect, message, ms, outcomes, stored
+from tests.support.devices import connect, message, ms, outcomes, report, stored
 
 WRONG, ON_ARRIVAL = ReadingFlag.CLOCK_WRONG, ReadingFlag.TIMED_ON_ARRIVAL
 PLUG = {"profile": "tasmota", "prefix": "plug", "role": "generation"}
@@ -31,7 +30,7 @@ def dated(store):
 
 
 def alerts(store):
-    return " ".join(report_devices(store).sites[0].devices[0].alerts)
+    return " ".join(report(store).sites[0].devices[0].alerts)
 
 
 def test_a_clock_at_1970_gives_way_to_arrival(store):
