@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 SiteId = Annotated[str, typer.Argument(metavar="SITE", help="The site's id.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")]
+SiteIds = Annotated[
+    list[str] | None, typer.Argument(metavar="[SITE]...", help="Every site, if none is named.")
+]
+ItemT = TypeVar("ItemT")
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -46,6 +51,22 @@ def print_json(value: Any) -> None:
     from monitor.jobs.output import to_json
 
     print(to_json(value))
+
+
+def print_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from monitor.jobs.output import write_csv
+
+    write_csv(sys.stdout, header, rows)
+
+
+def with_progress(items: Sequence[ItemT]) -> Iterable[ItemT]:
+    """A progress bar on standard error, when that is a terminal and there is much to do."""
+    if len(items) < 5 or not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, "Working", console=Console(stderr=True), transient=True)
 
 
 def print_table(

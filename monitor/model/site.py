@@ -1,7 +1,7 @@
 """A site: one grid connection with its arrays, devices, tariff history and costs."""
 
 from collections import Counter
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from typing import Annotated, Self
@@ -116,6 +116,9 @@ class Site(Table):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    def today(self, now: datetime) -> date:
+        return now.astimezone(self.zone).date()
 
     @property
     def kwp(self) -> float:

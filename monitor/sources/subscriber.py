@@ -59,7 +59,7 @@ class Subscriber:
         # By packet id, so that a message sent twice is acknowledged once.
         self._unacknowledged: dict[int, int] = {}
         self._filters: set[str] = set()
-        self._subscribed = False
+        self.subscribed = False
         self._storing = True
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="subscriber", daemon=True)
@@ -68,7 +68,7 @@ class Subscriber:
 
     @property
     def accepting(self) -> bool:
-        return self._subscribed and self._storing
+        return self.subscribed and self._storing
 
     def start(self) -> None:
         self._thread.start()
@@ -89,9 +89,9 @@ class Subscriber:
                 self._report(f"cannot use the broker at {self._address}: {error}")
             except Exception:
                 log.exception("The subscriber failed, and starts again")
-            if self._subscribed and time.monotonic() - began_s > 1:
+            if self.subscribed and time.monotonic() - began_s > 1:
                 retry_s = _FIRST_RETRY_S
-            self._subscribed = False
+            self.subscribed = False
             # QoS 0 messages will not come again. The rest will, under other packet ids.
             self._commit()
             self._unacknowledged.clear()
@@ -107,13 +107,13 @@ class Subscriber:
             if self._readable(_POLL_S):
                 self._receive()
             now_s = time.monotonic()
-            if not self._subscribed and now_s - connected_s > _HANDSHAKE_S:
+            if not self.subscribed and now_s - connected_s > _HANDSHAKE_S:
                 raise ConnectionError("it does not answer. Is it an MQTT port?")
             if now_s < chores_s or not self._client.is_connected():
                 continue
             chores_s = now_s + _POLL_S
             self._follow_filters()
-            if self._subscribed and (
+            if self.subscribed and (
                 keepalives_s is None or now_s - keepalives_s >= KEEPALIVE_EVERY_S
             ):
                 for topic, payload in self._sink.keepalives(first=keepalives_s is None):
@@ -208,14 +208,14 @@ class Subscriber:
             )
         if self.problem:
             log.info("Connected to the broker at %s", self._address)
-        self._subscribed, self.problem = True, None
+        self.subscribed, self.problem = True, None
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         try:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "(not UTF-8)"
-        self._batch.append((topic, message.payload, message.retain, self._clock_ms()))
+        self._batch.append((topic, bytes(message.payload), message.retain, self._clock_ms()))
         self._batch_bytes += len(message.payload)
         if message.qos:
             self._unacknowledged[message.mid] = message.qos

@@ -9,7 +9,7 @@ from monitor.store.tables import table_of
 class SiteRow(SQLModel, table=True):
     __tablename__ = "sites"
     id: str = Field(primary_key=True)
-    account: str | None = Field(default=None, unique=True)
+    account: str | None = Field(default=None, index=True)
     currency: str
     # The site as JSON.
     document: str
@@ -30,7 +30,9 @@ class StaleRow(SQLModel, table=True):
     __tablename__ = "stale"
     site_id: str = Field(primary_key=True, foreign_key="sites.id")
     from_slot: int
-    # Rises with every mark, so that a settler clears only what it has seen.
+    # The scheduler leaves the site alone until then.
+    due_ms: int = Field(sa_type=BigInteger)
+    # Rises with every mark and every settlement, so that a settler can tell it was overtaken.
     mark_count: int = Field(sa_type=BigInteger)
 
 

@@ -1,0 +1,210 @@
+"""Adding, updating and listing sites."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from monitor.finance.promise import Promise
+from monitor.jobs.devices import check_devices
+from monitor.jobs.meter import remeter_site
+from monitor.jobs.promise import make_promise
+from monitor.model.calendar import epoch_ms
+from monitor.model.errors import InputError
+from monitor.model.ledger import Entry, EntryKind, Origin, in_force
+from monitor.model.money import to_minor
+from monitor.model.site import Site
+from monitor.sources.site_files import Described, read_sites, site_from_toml, site_to_toml
+from monitor.store.database import Store
+from monitor.store.ledger import post_entries, read_entries
+from monitor.store.promises import add_promise
+from monitor.store.sites import all_sites, find_site, load_site, save_site, site_currency
+from monitor.store.stale import mark_stale
+from monitor.store.standings import refresh_standing
+from monitor.store.tariffs import load_tariff
+from monitor.tariffs import Account, check_parameters
+
+Track = Callable[[Sequence[Described]], Iterable[Described]]
+
+
+@dataclass(frozen=True)
+class SiteChange:
+    site: str
+    change: Literal["added", "updated", "unchanged"]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SiteSummary:
+    site: str
+    name: str | None
+    account: str | None
+    kwp: float
+    commissioned: date
+    tariff: str
+    currency: str
+
+
+def add_sites(store: Store, files: Sequence[tuple[str, str]], now: datetime) -> list[SiteChange]:
+    """Add or update sites given as (TOML, place): all of them, or none."""
+    return _save_all(store, [site_from_toml(text, place) for text, place in files], now, iter)
+
+
+def add_site_files(
+    store: Store,
+    paths: Sequence[Path],
+    now: datetime,
+    warn: Callable[[str], None],
+    track: Track = iter,
+) -> list[SiteChange]:
+    with store.reading() as connection:
+        described = [
+            each
+            for path in paths
+            for each in read_sites(path, lambda site_id: find_site(connection, site_id), warn)
+        ]
+    return _save_all(store, described, now, track)
+
+
+def list_sites(store: Store) -> list[SiteSummary]:
+    with store.reading() as connection:
+        return [
+            SiteSummary(
+                site.id,
+                site.name,
+                site.account,
+                site.kwp,
+                site.commissioned,
+                site.tariff_history[-1].tariff,
+                site_currency(connection, site.id),
+            )
+            for site in all_sites(connection)
+        ]
+
+
+def site_file(store: Store, site_id: str) -> str:
+    with store.reading() as connection:
+        return site_to_toml(load_site(connection, site_id))
+
+
+def _save_all(
+    store: Store, described: Sequence[Described], now: datetime, track: Track
+) -> list[SiteChange]:
+    # Promises take a while, so they are made before the store is locked.
+    with store.reading() as connection:
+        _check(connection, described)
+        promises = {
+            site.id: make_promise(connection, site)
+            for site, _ in track(described)
+            if find_site(connection, site.id) is None
+        }
+    with store.writing() as connection:
+        currencies = _check(connection, described)
+        return [
+            _save(connection, site, currencies[site.id], promises.get(site.id), now)
+            for site, _ in described
+        ]
+
+
+def _check(connection: Connection, described: Sequence[Described]) -> dict[str, str]:
+    """Each site's currency, if the sites fit their tariffs, each other and the store."""
+    sites = {site.id: site for site in all_sites(connection)}
+    places: dict[str, str] = {}
+    currencies = {}
+    for site, place in described:
+        if site.id in places:
+            raise InputError(f"{places[site.id]} and {place} are both '{site.id}'. Keep one.")
+        places[site.id] = place
+        try:
+            currencies[site.id] = _currency(connection, site, stored=site.id in sites)
+        except InputError as error:
+            raise InputError(f"{place}, {error}") from None
+        sites[site.id] = site
+    for what, key_of in (("id, but for letter case", _folded_id), ("account", _account)):
+        owners: dict[str | None, str] = {}
+        for site in sites.values():
+            if key_of(site) and (other := owners.setdefault(key_of(site), site.id)) != site.id:
+                raise InputError(
+                    f"{places.get(site.id) or places[other]}: the sites '{other}' and "
+                    f"'{site.id}' have the same {what}. Change one."
+                )
+    check_devices(connection, list(sites.values()))
+    return currencies
+
+
+def _folded_id(site: Site) -> str | None:
+    return site.id.lower()
+
+
+def _account(site: Site) -> str | None:
+    return site.account
+
+
+def _currency(connection: Connection, site: Site, stored: bool) -> str:
+    try:
+        tariffs = [load_tariff(connection, each.tariff) for each in site.tariff_history]
+    except InputError as error:
+        raise InputError(f"tariff: {error}") from None
+    check_parameters(tariffs, Account.of(site), "tariff_parameters")
+    found = {tariff.currency for tariff in tariffs}
+    if stored:
+        found.add(site_currency(connection, site.id))
+    if len(found) > 1:
+        raise InputError(
+            f"tariff: a site's ledger has one currency, and this would mix "
+            f"{' and '.join(sorted(found))}. Choose another tariff, or give the site a new id."
+        )
+    currency = found.pop()
+    try:
+        for amount in (site.investment.cost, site.investment.subsidy):
+            to_minor(amount, currency)
+    except InputError as error:
+        raise InputError(f"investment: {error}") from None
+    return currency
+
+
+def _save(
+    connection: Connection, site: Site, currency: str, promise: Promise | None, now: datetime
+) -> SiteChange:
+    before = find_site(connection, site.id)
+    if before == site:
+        return SiteChange(site.id, "unchanged", ())
+    save_site(connection, site, currency, epoch_ms(now))
+    post_entries(
+        connection, site.id, _capital_entries(site, read_entries(connection, site.id), now)
+    )
+    mark_stale(connection, site.id)
+    if before is None:
+        assert promise is not None
+        add_promise(connection, site.id, promise, epoch_ms(now))
+        change = SiteChange(site.id, "added", promise.assumptions)
+    else:
+        remeter_site(connection, site.id)
+        change = SiteChange(site.id, "updated", ("The promise stays as it was frozen.",))
+    refresh_standing(connection, site.id)
+    return change
+
+
+def _capital_entries(site: Site, ledger: Sequence[Entry], now: datetime) -> list[Entry]:
+    """What brings the ledger in line with the site file."""
+    stated: dict[EntryKind, Decimal] = {
+        EntryKind.INVESTMENT: -site.investment.cost,
+        EntryKind.SUBSIDY: site.investment.subsidy,
+    }
+    new = []
+    for entry in in_force(ledger):
+        if entry.origin is not Origin.SITE_FILE:
+            continue
+        if (entry.amount, entry.day) == (stated[entry.kind], site.commissioned):
+            del stated[entry.kind]
+        else:
+            new.append(entry.reversal("The site file changed.", now))
+    return new + [
+        Entry(site.commissioned, kind, amount, "From the site file.", Origin.SITE_FILE, now)
+        for kind, amount in stated.items()
+        if amount
+    ]

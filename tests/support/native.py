@@ -1,0 +1,25 @@
+"""Native messages, and what the store has made of them."""
+
+import json
+from datetime import timedelta
+
+from tests.support.sites import utc
+
+BEGINNING = utc("2024-03-01T00:00")
+
+
+def message(number, site="home"):
+    """The meter's report after `number` minutes of importing 10 Wh a minute."""
+    time = (BEGINNING + timedelta(minutes=number)).isoformat()
+    payload = {"time": time, "import_total_wh": 5000 + 10 * number}
+    return f"sunledger/{site}/meter", json.dumps(payload)
+
+
+def stored_numbers(store, site="home"):
+    query = (
+        "SELECT value_milli FROM readings JOIN series ON series.id = series_id"
+        " WHERE site_id = ? ORDER BY time_ms"
+    )
+    with store.reading() as connection:
+        values = connection.exec_driver_sql(query, (site,)).scalars()
+        return [(milliwh // 1000 - 5000) // 10 for milliwh in values]
