@@ -67,7 +67,7 @@ class TypicalGeneration:
         total = np.zeros(len(slots))
         for array in site.arrays:
             per_kwp = _cached_dc_w_per_kwp(
-                weather, *_place(site), *orientation(array, site.latitude)
+                weather, *place_of(site), *orientation(array, site.latitude)
             )
             first_slot = first_slot_of(array.commissioned or site.commissioned, site.zone)
             age_years = (times_s - first_slot * SLOT_S) / _YEAR_S
@@ -92,7 +92,7 @@ def from_typical_year(site: Site, year: Weather, source: str) -> TypicalGenerati
 def from_site_file(site: Site) -> TypicalGeneration:
     """From the irradiation or yield that the site states, or else by the rough rule."""
     monthly, stated_yield = site.weather.monthly_irradiation_kwh_m2, site.weather.yearly_kwh_per_kwp
-    year = made_year(*_place(site), monthly)
+    year = made_year(*place_of(site), monthly)
     if monthly:
         basis = "The monthly irradiation in the site file."
     else:
@@ -104,20 +104,20 @@ def from_site_file(site: Site) -> TypicalGeneration:
         unscaled,
         basis=f"The yield in the site file: {stated_yield:,.0f} kWh per kWp in the first year.",
         rough=False,
-        scale=(stated_yield / _first_year_kwh_per_kwp(unscaled),),
+        scale=(stated_yield / first_year_kwh_per_kwp(unscaled),),
     )
 
 
-def _first_year_kwh_per_kwp(generation: TypicalGeneration) -> float:
+def first_year_kwh_per_kwp(generation: TypicalGeneration) -> float:
     site = generation.site
     together = tuple(array.model_copy(update={"commissioned": None}) for array in site.arrays)
-    whole = replace(generation, site=site.model_copy(update={"arrays": together}))
+    whole = replace(generation, actual=None, site=site.model_copy(update={"arrays": together}))
     first = first_slot_of(site.commissioned, site.zone)
     milliwh = whole.milliwh(range(first, first + 365 * SLOTS_PER_DAY))
     return max(int(milliwh.sum()), 1) / MILLIWH_PER_KWH / site.kwp
 
 
-def _place(site: Site) -> tuple[float, float]:
+def place_of(site: Site) -> tuple[float, float]:
     """To about 10 km, so that neighbours share the work."""
     return round(site.latitude, 1), round(site.longitude, 1)
 

@@ -41,6 +41,13 @@ def made_year(
     return with_usual_air(year, latitude, longitude)
 
 
+@lru_cache(maxsize=64)
+def clear_year(latitude: float, longitude: float) -> Weather:
+    year = Weather.unknown(TYPICAL_HOURS)
+    year.values[:, Column.GHI_W_M2] = sun_at(year.times_s, latitude, longitude).clear_ghi_w_m2
+    return year
+
+
 def with_usual_air(weather: Weather, latitude: float, longitude: float) -> Weather:
     """Where temperature or wind is unknown, what is usual for the latitude, season and hour."""
     days = weather.times_s / DAY_S
@@ -100,5 +107,6 @@ def _daily_clearness(monthly: Floats) -> Floats:
 def _persistent_noise(count: int, persistence: float) -> Floats:
     # RandomState's stream is frozen across numpy versions; Generator's is not.
     white = np.random.RandomState(count).standard_normal(count)
-    noise: Floats = np.convolve(white, persistence ** np.arange(12), "same")
-    return noise / noise.std()
+    noise = np.convolve(white, persistence ** np.arange(12), "same")
+    standard: Floats = noise / noise.std()
+    return standard

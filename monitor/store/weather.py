@@ -1,15 +1,25 @@
 """Queries on weather."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, delete, func, insert, select
 
 from monitor.model.site import Site
 from monitor.model.weather import HOURS_PER_DAY, TYPICAL_FIRST_HOUR, Column, Weather
 from monitor.store.database import upsert
-from monitor.store.tables.weather import typical_years, weather_days
+from monitor.store.tables.weather import typical_years, weather_calls, weather_days
+
+
+class Call(NamedTuple):
+    service: str
+    place: str
+    called_ms: int
+    cost: int
+    wait_until_ms: int
+    service_failed: bool
 
 
 def own_place(site: Site) -> str:
@@ -24,8 +34,8 @@ def read_typical_year(connection: Connection, place: str) -> tuple[Weather, str]
 
 def save_typical_year(connection: Connection, place: str, year: Weather, source: str) -> None:
     values = {"source": source, "centre_s": year.centre_s, "packed": _pack(year.values)}
-    insert = upsert(connection, typical_years).values(place=place, **values)
-    connection.execute(insert.on_conflict_do_update(index_elements=["place"], set_=values))
+    new = upsert(connection, typical_years).values(place=place, **values)
+    connection.execute(new.on_conflict_do_update(index_elements=["place"], set_=values))
 
 
 def read_actual_weather(
@@ -63,10 +73,10 @@ def save_actual_weather(connection: Connection, place: str, weather: Weather, no
         if not np.isnan(values[:, Column.GHI_W_M2]).all()
     ]
     if rows:
-        insert = upsert(connection, weather_days)
-        fresh = {"packed": insert.excluded.packed, "changed_ms": insert.excluded.changed_ms}
+        new = upsert(connection, weather_days)
+        fresh = {"packed": new.excluded.packed, "changed_ms": new.excluded.changed_ms}
         connection.execute(
-            insert.on_conflict_do_update(index_elements=["place", "day"], set_=fresh), rows
+            new.on_conflict_do_update(index_elements=["place", "day"], set_=fresh), rows
         )
 
 
@@ -79,6 +89,16 @@ def stored_weather_days(connection: Connection, place: str) -> range:
 def delete_weather(connection: Connection, place: str) -> None:
     for table in (typical_years, weather_days):
         connection.execute(delete(table).filter_by(place=place))
+
+
+def recent_calls(connection: Connection, service: str) -> list[Call]:
+    query = select(*(weather_calls.c[name] for name in Call._fields)).filter_by(service=service)
+    return [Call(*row) for row in connection.execute(query)]
+
+
+def record_call(connection: Connection, call: Call, forget_before_ms: int) -> None:
+    connection.execute(delete(weather_calls).where(weather_calls.c.called_ms < forget_before_ms))
+    connection.execute(insert(weather_calls).values(call._asdict()))
 
 
 @lru_cache(maxsize=16)

@@ -1,0 +1,1 @@
+"""Weather from files, and from services that the user has turned on."""
