@@ -132,7 +132,11 @@ def _check(connection: Connection, described: Sequence[Described]) -> dict[str, 
                     f"{places.get(site.id) or places[other]}: the sites '{other}' and "
                     f"'{site.id}' have the same {what}. Change one."
                 )
-    check_devices(connection, list(sites.values()))
+    try:
+        check_devices(connection, list(sites.values()))
+    except InputError as error:
+        named = [place for site_id, place in places.items() if f"'{site_id}'" in str(error)]
+        raise InputError(": ".join([*named[:1], str(error)])) from None
     return currencies
 
 

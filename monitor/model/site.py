@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date, datetime
 from decimal import Decimal
+from difflib import get_close_matches
 from functools import cache
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -12,7 +13,6 @@ from pydantic import AfterValidator, Field, model_validator
 from monitor.model.array import Array, WeatherSettings
 from monitor.model.device import Device
 from monitor.model.documents import Day, Exact, Name, Table
-from monitor.model.errors import suggest
 
 Amount = Annotated[Exact, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -28,9 +28,9 @@ def check_timezone(name: str) -> str:
     """The IANA spelling of a zone's name, or ValueError."""
     zones = _zones_by_lower_case()
     if name.lower() not in zones:
-        hint = suggest(name, zones, 0)
-        close = f" {hint}" if hint.startswith("Did") else ""
-        raise ValueError(f"use an IANA time zone such as Europe/Amsterdam.{close}")
+        close = get_close_matches(name.lower(), zones, n=1)
+        hint = f" Did you mean '{zones[close[0]]}'?" if close else ""
+        raise ValueError(f"use an IANA time zone such as Europe/Amsterdam.{hint}")
     return zones[name.lower()]
 
 

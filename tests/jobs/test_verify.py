@@ -1,5 +1,6 @@
 import pytest
 
+from monitor.store import tariffs
 from tests.support.books import Books
 
 
@@ -42,8 +43,6 @@ def test_late_data_is_reported_but_is_no_fault(books, cli):
     ],
 )
 def test_damage_is_found(books, store, cli, damage, finding):
-    from monitor.store import tariffs
-
     with store.writing() as connection:
         connection.exec_driver_sql(damage)
     tariffs._parsed.clear()
