@@ -9,10 +9,62 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "counter_decisions",
+        sa.Column("series_id", sa.Integer(), nullable=False),
+        sa.Column("start_ms", sa.BigInteger(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("verdict", sa.String(), nullable=False),
+        sa.Column("step_milliwh", sa.BigInteger(), nullable=False),
+        sa.Column("decided_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", "start_ms"),
+    )
+    op.create_table(
+        "counter_events",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("series_id", sa.Integer(), nullable=False),
+        sa.Column("start_ms", sa.BigInteger(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("horizon_ms", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("before_milliwh", sa.BigInteger(), nullable=False),
+        sa.Column("after_milliwh", sa.BigInteger(), nullable=False),
+        sa.Column("counted_milliwh", sa.BigInteger(), nullable=False),
+        sa.Column("verdict", sa.String(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("series_id", "start_ms", name="counter_event_key"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(
+        "counter_events_by_horizon", "counter_events", ["series_id", "horizon_ms"], unique=False
+    )
+    op.create_table(
         "counters",
         sa.Column("name", sa.String(), nullable=False),
         sa.Column("value", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("name"),
+    )
+    op.create_table(
+        "device_profiles",
+        sa.Column("id", sa.String(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.Column("changed_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "device_statuses",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("device_id", sa.String(), nullable=False),
+        sa.Column("online", sa.Boolean(), nullable=False),
+        sa.Column("heard_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("site_id", "device_id"),
+    )
+    op.create_table(
+        "reading_days",
+        sa.Column("series_id", sa.Integer(), nullable=False),
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", "day"),
     )
     op.create_table(
         "readings",
@@ -27,6 +79,19 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "rejections",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("device_id", sa.String(), nullable=False),
+        sa.Column("outcome", sa.String(), nullable=False),
+        sa.Column("bucket", sa.Integer(), nullable=False),
+        sa.Column("message_count", sa.BigInteger(), nullable=False),
+        sa.Column("last_ms", sa.BigInteger(), nullable=False),
+        sa.Column("reason", sa.String(), nullable=False),
+        sa.Column("topic", sa.String(), nullable=False),
+        sa.Column("payload", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("site_id", "device_id", "outcome", "bucket"),
+    )
+    op.create_table(
         "sites",
         sa.Column("id", sa.String(), nullable=False),
         sa.Column("account", sa.String(), nullable=True),
@@ -35,7 +100,27 @@ def upgrade() -> None:
         sa.Column("added_ms", sa.BigInteger(), nullable=False),
         sa.Column("changed_ms", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("account"),
+    )
+    op.create_index(op.f("ix_sites_account"), "sites", ["account"], unique=False)
+    op.create_table(
+        "tariff_snapshots",
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("contents", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("digest"),
+    )
+    op.create_table(
+        "tariff_texts",
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("text", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("digest"),
+    )
+    op.create_table(
+        "typical_years",
+        sa.Column("place", sa.String(), nullable=False),
+        sa.Column("source", sa.String(), nullable=False),
+        sa.Column("centre_s", sa.Integer(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("place"),
     )
     op.create_table(
         "unmetered",
@@ -44,6 +129,49 @@ def upgrade() -> None:
         sa.Column("to_ms", sa.BigInteger(), nullable=False),
         sa.Column("mark_count", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("series_id"),
+    )
+    op.create_table(
+        "weather_calls",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("service", sa.String(), nullable=False),
+        sa.Column("place", sa.String(), nullable=False),
+        sa.Column("called_ms", sa.BigInteger(), nullable=False),
+        sa.Column("cost", sa.Integer(), nullable=False),
+        sa.Column("wait_until_ms", sa.BigInteger(), nullable=False),
+        sa.Column("service_failed", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "weather_days",
+        sa.Column("place", sa.String(), nullable=False),
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.Column("changed_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("place", "day"),
+    )
+    op.create_table(
+        "acceptances",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=False),
+        sa.Column("estimated_share", sa.Float(), nullable=False),
+        sa.Column("accepted_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "period_start"),
+    )
+    op.create_table(
+        "assessments",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("stamp", sa.String(), nullable=False),
+        sa.Column("through", sa.Date(), nullable=True),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
     )
     op.create_table(
         "credentials",
@@ -55,6 +183,111 @@ def upgrade() -> None:
             ["sites.id"],
         ),
         sa.PrimaryKeyConstraint("site_id"),
+    )
+    op.create_table(
+        "entries",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("amount_minor", sa.BigInteger(), nullable=False),
+        sa.Column("note", sa.String(), nullable=False),
+        sa.Column("origin", sa.String(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=True),
+        sa.Column("revision", sa.Integer(), nullable=True),
+        sa.Column("reverses", sa.Integer(), nullable=True),
+        sa.Column("banks", sa.String(), nullable=True),
+        sa.Column("identity", sa.String(), nullable=True),
+        sa.Column("posted_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "number"),
+        sa.UniqueConstraint("site_id", "identity", name="entry_identity"),
+    )
+    op.create_table(
+        "imports",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("file_digest", sa.String(), nullable=False),
+        sa.Column("energy_digest", sa.String(), nullable=False),
+        sa.Column("summary", sa.String(), nullable=False),
+        sa.Column("imported_ms", sa.BigInteger(), nullable=False),
+        sa.Column("undone_ms", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_imports_site_id"), "imports", ["site_id"], unique=False)
+    op.create_table(
+        "incidents",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("subject", sa.String(), nullable=True),
+        sa.Column("first_day", sa.Date(), nullable=False),
+        sa.Column("last_day", sa.Date(), nullable=True),
+        sa.Column("evidence", sa.String(), nullable=False),
+        sa.Column("lost_milliwh", sa.BigInteger(), nullable=True),
+        sa.Column("lost_minor", sa.BigInteger(), nullable=True),
+        sa.Column("losing_milliwh_per_day", sa.BigInteger(), nullable=True),
+        sa.Column("losing_minor_per_day", sa.BigInteger(), nullable=True),
+        sa.Column("withdrawn", sa.Boolean(), nullable=False),
+        sa.Column("acknowledged_ms", sa.BigInteger(), nullable=True),
+        sa.Column("note", sa.String(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("ix_incidents_site_id"), "incidents", ["site_id"], unique=False)
+    op.create_table(
+        "notification_targets",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("url", sa.String(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=True),
+        sa.Column("failures", sa.Integer(), nullable=False),
+        sa.Column("retry_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "promises",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.Column("frozen_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "version"),
+    )
+    op.create_table(
+        "recurring_costs",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("amount_minor", sa.BigInteger(), nullable=False),
+        sa.Column("note", sa.String(), nullable=False),
+        sa.Column("first_day", sa.Date(), nullable=False),
+        sa.Column("every_months", sa.Integer(), nullable=False),
+        sa.Column("last_day", sa.Date(), nullable=True),
+        sa.Column("posted_count", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "number"),
     )
     op.create_table(
         "series",
@@ -88,12 +321,63 @@ def upgrade() -> None:
         "stale",
         sa.Column("site_id", sa.String(), nullable=False),
         sa.Column("from_slot", sa.Integer(), nullable=False),
+        sa.Column("due_ms", sa.BigInteger(), nullable=False),
         sa.Column("mark_count", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(
             ["site_id"],
             ["sites.id"],
         ),
         sa.PrimaryKeyConstraint("site_id"),
+    )
+    op.create_table(
+        "standings",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("investment_minor", sa.BigInteger(), nullable=False),
+        sa.Column("realised_minor", sa.BigInteger(), nullable=False),
+        sa.Column("promised_to_date_minor", sa.BigInteger(), nullable=False),
+        sa.Column("settled_through", sa.Date(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
+    )
+    op.create_table(
+        "statements",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("period_end", sa.Date(), nullable=False),
+        sa.Column("status", sa.String(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.Column("modelled", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "period_start", "revision"),
+    )
+    op.create_table(
+        "tariff_prices",
+        sa.Column("tariff_id", sa.String(), nullable=False),
+        sa.Column("series", sa.String(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("text_digest", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["text_digest"],
+            ["tariff_texts.digest"],
+        ),
+        sa.PrimaryKeyConstraint("tariff_id", "series", "position"),
+    )
+    op.create_table(
+        "tariffs",
+        sa.Column("id", sa.String(), nullable=False),
+        sa.Column("text_digest", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["text_digest"],
+            ["tariff_texts.digest"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
         "interval_days",
@@ -106,4 +390,35 @@ def upgrade() -> None:
             ["series.id"],
         ),
         sa.PrimaryKeyConstraint("series_id", "day"),
+    )
+    op.create_table(
+        "issued_days",
+        sa.Column("import_id", sa.Integer(), nullable=False),
+        sa.Column("stream", sa.String(), nullable=False),
+        sa.Column("first_slot", sa.Integer(), nullable=False),
+        sa.Column("part", sa.String(), nullable=False),
+        sa.Column("channel", sa.String(), nullable=False),
+        sa.Column("issued_ms", sa.BigInteger(), nullable=False),
+        sa.Column("milliwh", sa.LargeBinary(), nullable=False),
+        sa.Column("quality", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["import_id"],
+            ["imports.id"],
+        ),
+        sa.PrimaryKeyConstraint("import_id", "stream", "first_slot"),
+    )
+    op.create_table(
+        "notices",
+        sa.Column("target_id", sa.Integer(), nullable=False),
+        sa.Column("incident_id", sa.Integer(), nullable=False),
+        sa.Column("ended", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["incident_id"],
+            ["incidents.id"],
+        ),
+        sa.ForeignKeyConstraint(
+            ["target_id"],
+            ["notification_targets.id"],
+        ),
+        sa.PrimaryKeyConstraint("target_id", "incident_id"),
     )
