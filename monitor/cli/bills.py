@@ -25,8 +25,16 @@ def _short(figure: object) -> object:
 def print_bill(
     lines: Iterable["Line"], total: Decimal, currency: str, title: str | None = None
 ) -> None:
+    # Adding this gives an amount at least as many decimals as the total has.
+    padding = total * 0
     rows = [
-        [line.name, _short(line.quantity), line.unit, _short(line.price), _short(line.amount)]
+        [
+            line.name,
+            _short(line.quantity),
+            line.unit,
+            _short(line.price),
+            _short(line.amount + padding),
+        ]
         for line in lines
     ]
     header = ["Line", "Quantity", "Unit", "Price", f"Amount, {currency}"]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.jobs.read_files import file_energy
 from monitor.jobs.tariffs import checked_price_file, read_tariff_file
 from monitor.model.calendar import ONE_DAY, Period, add_months, day_of
 from monitor.model.energy import Channel, SiteEnergy
@@ -140,8 +141,6 @@ def bill_totals(
 
 def bill_readings(tariff: Tariff, facts: SiteFacts, path: Path) -> list[QuotedBill]:
     """A bill for each period that the file touches, from empty banks."""
-    from monitor.jobs.read_files import file_energy
-
     energy = file_energy(path, facts.account(tariff, date.min).zone)
     return bill_energy(tariff, facts, energy, str(path))
 

@@ -75,7 +75,7 @@ def list_tariffs(store: Store) -> list[TariffSummary]:
             tariff.last_day,
             tariff.file.source,
             tuple(
-                SeriesSummary(name, series.rule.about, *(series.days or (None, None)))
+                SeriesSummary(name, series.rule.about, *series.days)
                 for name, series in tariff.series.items()
             ),
         )
@@ -148,8 +148,8 @@ def load_prices(
             stored.save_prices(connection, tariff_id, series, text)
             marked = _mark(connection, _sites_on(connection, tariff_id))
     with store.reading() as connection:
-        days = stored.load_tariff(connection, tariff_id).series[series].days or (None, None)
-    return LoadedPrices(tariff_id, series, count, *days, marked)
+        first, last = stored.load_tariff(connection, tariff_id).series[series].days
+    return LoadedPrices(tariff_id, series, count, first, last, marked)
 
 
 def _sites_on(connection: Connection, tariff_id: str) -> list[Site]:

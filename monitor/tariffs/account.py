@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from monitor.model.calendar import ONE_DAY, Period, add_months
@@ -67,6 +68,7 @@ def true_up_month(tariff: Tariff, account: Account) -> int:
     ).month
 
 
+@lru_cache(maxsize=8192)
 def _billing_month(day: date, billing_day: int) -> Period:
     """The month from billing day to billing day that holds a day."""
     start = add_months(day, 0, billing_day)

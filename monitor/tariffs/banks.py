@@ -93,6 +93,8 @@ class MoneyBank:
         due = sheet.sum_of(entry.named.get("offsets", ()))
         if self.rule.defers_charges:
             deposit, due = max(deposit, ZERO), max(due, ZERO) + max(-deposit, ZERO)
+        elif deposit <= 0 and not (self.opening or self.earned):
+            return ZERO
         deposit = sheet.add_sum(f"{entry.label}: put in the bank", max(deposit, ZERO))
         self.earned += deposit
         if entry.line.from_next_bill:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
@@ -16,6 +17,12 @@ from monitor.tariffs.tariff import Tariff
 _PER_KWH = Decimal(MILLIWH_PER_KWH)
 _MONTHS_IN = {"day": Decimal(12) / 365, "month": ONE}
 _NET, _GROSS = "net_import_kwh", "import_kwh"
+
+
+@lru_cache(maxsize=1024)
+def _keys_for(keys: tuple[str, ...], quantity: str) -> tuple[str, ...]:
+    """The same windows of another quantity, in place of net imports."""
+    return tuple(key.replace(_NET, quantity).replace(BEFORE_BANK, quantity) for key in keys)
 
 
 class Charges:
@@ -37,16 +44,18 @@ class Charges:
         self.export_credit = ZERO
         self.notes: list[str] = []
 
-    def applies(self, entry: Entry) -> bool:
-        if entry.condition:
-            quantity, above, up_to = entry.condition
-            return above < self._kwh(quantity, range(len(self._spans))) <= up_to
-        return entry.applies
+    def within(self, quantity: str, above: Decimal, up_to: Decimal) -> bool:
+        return above < self._kwh(quantity, range(len(self._spans))) <= up_to
 
     def priced(self, entry: Entry) -> Decimal:
         """A charge or a credit on some quantity."""
         sheet, line = self._sheet, entry.line
-        rows = self._price_rows(entry)
+        if entry.plain:
+            rows = stepped(entry, self._amounts(entry.keys, entry.spans))
+        else:
+            rows = self._price_rows(entry)
+        if not rows and entry.quantity != _NET:
+            return ZERO
         growth = ONE
         if self._scale:
             growth = self._scale.exports if entry.export_side else self._scale.imports
@@ -95,15 +104,17 @@ class Charges:
         return self._sheet.add_sum(entry.label, gap)
 
     def _kwh(self, key: str, spans: Sequence[int]) -> Decimal:
-        milliwh = 0
+        return self._amounts((key,), spans)[0]
+
+    def _amounts(self, keys: tuple[str, ...], spans: Sequence[int]) -> list[Decimal]:
+        amounts = [ZERO] * len(keys)
         for span in spans:
             totals = self._spans[span]
-            if key in totals:
-                milliwh += totals[key]
-            elif _NET not in totals:
-                # Where nothing is netted, all imports are net imports.
-                milliwh += totals.get(key.replace(_NET, _GROSS).replace(BEFORE_BANK, _GROSS), 0)
-        return milliwh / _PER_KWH if milliwh else ZERO
+            # Where nothing is netted, all imports are net imports.
+            for index, key in enumerate(keys if _NET in totals else _keys_for(keys, _GROSS)):
+                if milliwh := totals.get(key):
+                    amounts[index] += milliwh / _PER_KWH
+        return amounts
 
     def _peak_kw(self, key: str) -> Decimal:
         return max(usage.peak_milliw[key] for usage in self._usages) / _PER_KWH
@@ -123,7 +134,7 @@ class Charges:
                 d for s in entry.spans for d in self._usages[s].daily_milliwh.get(entry.keys[0], ())
             ]
             return stepped_daily(entry, [day / _PER_KWH for day in days], self._widening(entry))
-        return self._stepped(entry, [self._kwh(key, entry.spans) for key in entry.keys])
+        return self._stepped(entry, self._amounts(entry.keys, entry.spans))
 
     def _widening(self, entry: Entry) -> Decimal:
         return self._peak_kw(PEAK_KW) if PEAK_KW in entry.line.steps_times else ONE
@@ -137,15 +148,17 @@ class Charges:
 
     def _cancelled(self, entry: Entry, rows: list[Row]) -> Decimal:
         """The value of the imports that this period's exports cancelled."""
-        if not self._kwh("export_kwh", range(len(self._spans))):
+        if _NET not in self._spans[entry.spans[0]]:
             return ZERO
 
         def value_on(quantity: str) -> Decimal:
-            amounts = [self._kwh(key.replace(_NET, quantity), entry.spans) for key in entry.keys]
+            amounts = self._amounts(_keys_for(entry.keys, quantity), entry.spans)
             return value_of(self._stepped(entry, amounts, quantity))
 
-        drew_on_bank = any(span.get(_NET) != span.get(BEFORE_BANK) for span in self._spans)
-        return value_on(_GROSS) - (value_on(BEFORE_BANK) if drew_on_bank else value_of(rows))
+        for span in self._spans:
+            if span.get(_NET) != span.get(BEFORE_BANK):
+                return value_on(_GROSS) - value_on(BEFORE_BANK)
+        return value_on(_GROSS) - value_of(rows)
 
     def _valued_rows(self, entry: Entry) -> list[Row]:
         name = entry.series or str(entry.line.unless_negative)
@@ -159,12 +172,10 @@ class Charges:
                     f"{about.rstrip('.') + '. ' if about else ''}Load a CSV of start,price with "
                     f"`sunledger tariff prices {self._tariff.id} {name} FILE`."
                 )
-        if self._tariff.known_on and parts:
-            self.notes.append(
-                f"Future '{name}' prices repeat the last known year, if there is one."
-            )
-        if any(part.stood_in for part in parts):
-            self.notes.append(f"Where no '{name}' price is loaded, a stand-in is used.")
+        self.notes += self._tariff.series[name].notes(
+            projected=bool(self._tariff.known_on and parts),
+            stood_in=any(part.stood_in for part in parts),
+        )
         kwh = sum(part.milliwh for part in parts) / _PER_KWH
         rows = self._stepped(entry, [kwh])
         if not entry.series:

@@ -23,7 +23,41 @@ def check_tariff(file: TariffFile, clock: Clock, place: str) -> None:
         _check_lines(file, clock, version.lines, set(), f"{place}, versions[{number}].lines")
     dated = {line.name for version in file.versions for line in version.lines}
     _check_lines(file, clock, file.lines, dated, f"{place}, lines")
+    for version in file.versions:
+        _check_cover(clock, [*version.lines, *file.lines], place)
     _check_banks(file, place)
+
+
+def _check_cover(clock: Clock, lines: list[LineRule], place: str) -> None:
+    """Lines for some months or one window must together leave no kWh unpriced."""
+    for side in ("import_kwh", "export_kwh"):
+        ours = [
+            line for line in lines if line.quantity in (side, f"net_{side}") and not line.yearly
+        ]
+        if not any(line.months or line.window for line in ours):
+            continue
+        for month in range(1, 13):
+            windows = {line.window for line in ours if month in (line.months or [month])}
+            if not windows:
+                raise InputError(
+                    f"{place}, lines: no line prices {side} in month {month}. Add the month to "
+                    "one, or add a line with price = 0 if it really is free."
+                )
+            if None not in windows:
+                where = f"{place}, the lines that price {side}"
+                clock.check_cover(sorted(map(str, windows)), [month], where)
+    always = [line for line in lines if not (line.when or line.for_years or line.after_years)]
+    uses = Counter(
+        (line.name, line.window, month)
+        for line in always
+        for month in {*(line.months or range(1, 13))}
+    )
+    for (name, _, month), count in uses.items():
+        if count > 1:
+            raise InputError(
+                f"{place}, lines: two lines named '{name}' both apply in month {month}. Give them "
+                "different months, or different names if both are due."
+            )
 
 
 def _require(name: str, known: Collection[str], kind: str, place: str) -> None:
@@ -96,10 +130,12 @@ def _unworkable(file: TariffFile, line: LineRule) -> str | None:
         return "a yearly line prices the year's kWh, with no windows or series"
     if line.yearly and (line.when or line.months or line.steps_on):
         return "a yearly line cannot have `when`, `months` or `steps_on`"
-    if line.blocks and line.quantity not in (*ENERGY, PEAK_KW) and not line.steps_on:
-        return "say what the blocks divide, with `steps_on`"
-    if line.bands and line.quantity not in (*ENERGY, PEAK_KW) and not line.steps_on:
-        return "say what chooses the band, with `steps_on`"
+    if (
+        (line.blocks or line.bands)
+        and line.quantity not in (*ENERGY, PEAK_KW)
+        and not line.steps_on
+    ):
+        return "say what the steps count, with `steps_on`"
     return None
 
 

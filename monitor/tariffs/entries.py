@@ -38,9 +38,8 @@ class Setting:
 @dataclass(frozen=True, slots=True)
 class Tier:
     up_to: Decimal
-    # One of each for every window. A credit's prices are negative.
-    labels: tuple[str, ...]
-    prices: tuple[Decimal, ...]
+    # Each window's number, label and price. A credit's prices are negative.
+    prices: tuple[tuple[int, str, Decimal], ...]
 
 
 @dataclass(slots=True)
@@ -65,6 +64,9 @@ class Entry:
     # Days, months and the like, or the factor on the measured quantity.
     times: Decimal = ONE
     tiers: tuple[Tier, ...] = ()
+    marginal: bool = False
+    # Priced on its own kWh alone, as most lines are.
+    plain: bool = False
     # What the steps count, if not the line's own quantity: a kind of kWh, or a site's figure.
     steps_on: str | Decimal | None = None
     series: str | None = None
@@ -169,9 +171,20 @@ def _set_prices(setting: Setting, entry: Entry, days: Period, figures: Figures) 
         prices = [step.price[window] for window in line.price_windows]
         if prices[0] in setting.tariff.series:
             entry.series, prices = str(prices[0]), [ONE]
-        labels = tuple(_label(entry, step, number, window) for window in line.price_windows)
-        tiers.append(Tier(bound, labels, tuple(sign * figures.value(p) + 0 for p in prices)))
+        priced = tuple(
+            (n, _label(entry, step, number, window), sign * figures.value(prices[n]) + 0)
+            for n, window in enumerate(line.price_windows)
+        )
+        tiers.append(Tier(UNBOUNDED if step.up_to is None else bound, priced))
+        if isinstance(entry.steps_on, Decimal) and entry.steps_on <= bound:
+            # The site will never reach the later steps, so it need not state their prices.
+            break
+    entry.marginal = line.blocks is not None
     entry.tiers = tuple(tiers)
+    special = line.yearly or entry.series or line.unless_negative or line.steps_per == "each_day"
+    entry.plain = quantity in ENERGY and not (
+        special or entry.steps_on or PEAK_KW in line.steps_times
+    )
 
 
 def _label(entry: Entry, step: Step, number: int, window: str) -> str:

@@ -211,7 +211,8 @@ class LineRule(Table):
     def names_used(self) -> Iterator[str]:
         """The parameters, rates, series and totals that the line refers to."""
         figures = [self.percent, self.minimum, self.maximum, *self.times, *self.steps_times]
-        figures += [self.steps_on, self.when and self.when.quantity, self.unless_negative]
+        figures += [self.steps_on, self.unless_negative]
+        figures += [self.when.quantity] if self.when else []
         for step in self.steps:
             figures += [step.up_to, *step.price.values()]
         return (figure for figure in figures if isinstance(figure, str))

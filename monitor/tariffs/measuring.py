@@ -151,7 +151,8 @@ class _Span:
             return flow
         runs = self.tariff.clock.runs(self.timezone, self.days)
         lengths = np.diff(runs.starts, append=len(flow))
-        return flow * np.repeat(runs.inside[self.tariff.clock.names.index(window)], lengths)
+        inside: Milliwh = np.repeat(runs.inside[self.tariff.clock.names.index(window)], lengths)
+        return flow * inside
 
     def _by_register(self, quantity: str, flow: Milliwh) -> dict[str, int]:
         """The meter's own division among windows. The clock divides what it did not count."""

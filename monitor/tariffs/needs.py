@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from monitor.tariffs.entries import Entry
-from monitor.tariffs.lines import ALL_HOURS, METERED, NETTED, PEAK_KW
+from monitor.tariffs.lines import ALL_HOURS, ENERGY, METERED, NETTED, PEAK_KW
 from monitor.tariffs.tariff import Tariff
 
 
@@ -21,27 +21,25 @@ class Needs:
 
     @classmethod
     def of(cls, tariff: Tariff, entries: Sequence[Entry]) -> "Needs":
-        quantities, by_window, peaks = {"import_kwh"}, set(), set()
         entries = [entry for entry in entries if entry.applies]
-        for entry in entries:
-            line = entry.line
-            for name in (line.quantity, *line.names_used()):
-                metered = ("import_kwh", "export_kwh") if name in NETTED else (name,)
-                quantities.update(quantity for quantity in metered if quantity in METERED)
-                if name == line.quantity and line.windows != (ALL_HOURS,):
-                    by_window.update(quantity for quantity in metered if quantity in METERED)
-            if line.quantity == PEAK_KW:
-                peaks.add(line.windows[0])
-            if PEAK_KW in line.steps_times:
-                peaks.add(ALL_HOURS)
-        if tariff.file.metering.net_each_interval:
-            quantities.add("export_kwh")
         lines = [entry.line for entry in entries]
+        timed = [line for line in lines if line.quantity in ENERGY and any(line.windows)]
+        names = {name for line in lines for name in (line.quantity, *line.names_used())}
+        names.add("net_import_kwh" if tariff.file.metering.net_each_interval else "import_kwh")
+        peaks = {line.windows[0] for line in lines if line.quantity == PEAK_KW}
+        peaks |= {ALL_HOURS} if any(PEAK_KW in line.steps_times for line in lines) else set()
+        sets = [line.windows for line in timed]
+        sets.append(tuple(sorted({line.window for line in timed if line.window})))
         return cls(
-            tuple(sorted(quantities)),  # type: ignore[arg-type]
-            frozenset(by_window),  # type: ignore[arg-type]
-            tuple(dict.fromkeys(line.windows for line in lines if len(line.windows) > 1)),
+            _metered(names),
+            frozenset(_metered({line.quantity for line in timed})),
+            tuple(dict.fromkeys(windows for windows in sets if len(windows) > 1)),
             tuple(sorted(peaks)),
             tuple(entry for entry in entries if entry.line.steps_per == "each_day"),
             tuple(entry for entry in entries if entry.series or entry.line.unless_negative),
         )
+
+
+def _metered(names: set[str | None]) -> tuple[str, ...]:
+    both_ways = ("import_kwh", "export_kwh") if names & set(NETTED) else ()
+    return tuple(quantity for quantity in METERED if quantity in names or quantity in both_ways)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.tariffs.bills import Usage, key_of
@@ -12,6 +13,9 @@ from monitor.tariffs.tariff import Tariff
 # Net imports as they would be with an empty bank: the period's own exports explain the rest.
 BEFORE_BANK = "before_bank_kwh"
 Totals = dict[str, int]
+# A span, a window, and the keys of that window's imports and exports.
+Cell = tuple[int, str, str, str]
+_NOTHING_NETTED = {"net_import_kwh": 0, "net_export_kwh": 0, BEFORE_BANK: 0}
 
 
 def span_totals(tariff: Tariff, plan: Plan, usages: Sequence[Usage]) -> list[Totals]:
@@ -36,34 +40,45 @@ def net(
 ) -> tuple[int, int]:
     """Add net imports and exports to each span. Returns what the bank earned and used.
 
-    `banked` holds milliwatt-hours by window, and is changed in place.
+    `banked` holds milliwatt-hours by window, and is changed in place. With nothing to net, the
+    spans are left as they are.
     """
     earned = used = 0
-    across = tariff.file.metering.net_across_windows
+    if not plan.pools or not (banked or any(span.get("export_kwh") for span in spans)):
+        return earned, used
     for pool in plan.pools:
-        groups = {ALL_HOURS: pool.windows} if across else {w: (w,) for w in pool.windows}
+        pockets = _pockets(pool.spans, pool.windows, tariff.file.metering.net_across_windows)
         if banked:
-            _hand_over(tariff, pool, tuple(groups), banked)
+            _hand_over(tariff, pool, tuple(pockets), banked)
         for span in pool.spans:
-            spans[span].update({"net_import_kwh": 0, "net_export_kwh": 0, BEFORE_BANK: 0})
-        for pocket, windows in groups.items():
-            cells = [(spans[span], window) for span in pool.spans for window in windows]
-            nets = [
-                totals.get(key_of("import_kwh", window), 0)
-                - totals.get(key_of("export_kwh", window), 0)
-                for totals, window in cells
-            ]
-            total = sum(nets)
-            deficit, surplus = (total, 0) if total > 0 else (0, -total)
-            drawn = 0
+            spans[span].update(_NOTHING_NETTED)
+        for pocket, cells in pockets.items():
+            nets = [spans[n].get(bought, 0) - spans[n].get(sold, 0) for n, _, bought, sold in cells]
+            total, drawn = sum(nets), 0
             if banked is not None:
-                drawn = min(banked.get(pocket, 0), deficit)
-                banked[pocket] = banked.get(pocket, 0) + surplus - drawn
-                earned, used = earned + surplus, used + drawn
-            _share(cells, "net_import_kwh", deficit - drawn, nets)
-            _share(cells, BEFORE_BANK, deficit, nets)
-            _share(cells, "net_export_kwh", surplus, [-net for net in nets])
+                drawn = min(banked.get(pocket, 0), total)
+                banked[pocket] = banked.get(pocket, 0) - drawn
+                earned, used = earned + max(-drawn, 0), used + max(drawn, 0)
+            if total < 0:
+                _share(spans, cells, "net_export_kwh", -total, [-net for net in nets])
+            elif total > 0:
+                _share(spans, cells, "net_import_kwh", total - drawn, nets)
+                _share(spans, cells, BEFORE_BANK, total, nets)
     return earned, used
+
+
+@lru_cache(maxsize=1024)
+def _pockets(
+    spans: tuple[int, ...], windows: tuple[str, ...], across: bool
+) -> dict[str, list[Cell]]:
+    """The cells whose imports and exports cancel each other, by the window that banks them."""
+    groups = {ALL_HOURS: windows} if across else {window: (window,) for window in windows}
+    return {
+        pocket: [
+            (n, w, key_of("import_kwh", w), key_of("export_kwh", w)) for n in spans for w in group
+        ]
+        for pocket, group in groups.items()
+    }
 
 
 def _hand_over(
@@ -76,15 +91,16 @@ def _hand_over(
             banked[heir] = banked.get(heir, 0) + banked.pop(pocket)
 
 
-def _share(cells: list[tuple[Totals, str]], quantity: str, total: int, weights: list[int]) -> None:
+def _share(
+    spans: list[Totals], cells: list[Cell], quantity: str, total: int, weights: list[int]
+) -> None:
     """Divide a total among the cells of positive weight, losing nothing."""
-    if not total:
-        return
-    weight_left = sum(weight for weight in weights if weight > 0)
-    for (totals, window), weight in zip(cells, weights, strict=True):
+    weight_left = weights[0] if len(weights) == 1 else sum(w for w in weights if w > 0)
+    for index, weight in enumerate(weights):
         if weight > 0:
+            span, window, _, _ = cells[index]
             part = total * weight // weight_left
             total, weight_left = total - part, weight_left - weight
-            totals[quantity] += part
+            spans[span][quantity] += part
             if window:
-                totals[key_of(quantity, window)] = part
+                spans[span][key_of(quantity, window)] = part

@@ -19,8 +19,8 @@ from monitor.tariffs.needs import Needs
 from monitor.tariffs.schema import Version
 from monitor.tariffs.tariff import Tariff
 
-# Wide enough that sums and products of the figures that we accept are exact.
-EXACT = Context(prec=100, rounding=ROUND_HALF_UP)
+# Holds any amount that the ledger accepts, with every decimal of a price times a kWh figure.
+EXACT = Context(prec=38, rounding=ROUND_HALF_UP)
 _MOST_PLANS = 4096
 _CONFIDENCE_NOTES = {
     "unconfirmed": "Some of this tariff's figures are unconfirmed: compare them with a bill.",
@@ -89,7 +89,7 @@ def _make_plan(tariff: Tariff, account: Account, period: Period, day: int, year_
         Needs.of(tariff, entries),
         ends_year(period, day, year_end),
         tuple(version.label for version, _ in versions),
-        _notes(tariff, period, [version for version, _ in versions]),
+        _notes(tariff, period, [version for version, _ in versions], netting_ends),
     )
 
 
@@ -151,6 +151,8 @@ def _pools(entries: list[Entry], spans: tuple[Period, ...], ends: date) -> tuple
         held = (entry for entry in entries if span in entry.spans and entry.applies)
         lines = [entry.line for entry in held if not entry.line.yearly]
         sets = {tuple(sorted(line.windows)) for line in lines if line.quantity in NETTED}
+        if any(name in NETTED for line in lines for name in line.names_used()):
+            sets.add((ALL_HOURS,))
         if len(sets - {(ALL_HOURS,)}) > 1:
             raise InputError(
                 f"On {spans[span].start} the tariff nets kWh in two different sets of windows. "
@@ -162,10 +164,14 @@ def _pools(entries: list[Entry], spans: tuple[Period, ...], ends: date) -> tuple
     return tuple(Pool(run, windows, spans[run[-1]].end.month) for windows, run in groups if windows)
 
 
-def _notes(tariff: Tariff, period: Period, versions: list[Version]) -> tuple[str, ...]:
+def _notes(
+    tariff: Tariff, period: Period, versions: list[Version], netting_ends: date
+) -> tuple[str, ...]:
     file = tariff.file
     notes = [_CONFIDENCE_NOTES.get(file.confidence or ""), *file.notes]
     notes += [version.note for version in versions]
+    if netting_ends <= period.end:
+        notes.append(f"From {netting_ends} the term is over, and exports cancel no imports.")
     if tariff.known_on:
         notes.append(
             f"Projected from the tariff as known on {tariff.known_on}: versions and rates are "

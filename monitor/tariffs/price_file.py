@@ -12,6 +12,7 @@ from monitor.model.money import parse_decimal
 
 MOST_DECIMALS = 10
 _LONGEST_UNSTATED = timedelta(hours=1)
+_HOURS_THAT_REPEAT = (23, 0, 1, 2, 3)
 _MONTH = re.compile(r"\d{4}-\d\d")
 
 
@@ -97,7 +98,11 @@ def _with_ends(rows: list[PriceRow], place: str) -> list[PriceRow]:
 def _refuse_overlaps(rows: list[PriceRow], place: str) -> None:
     latest = rows[0]
     for row in rows[1:]:
-        may_be_clock_change = row.start.fold and row.end - row.start <= _LONGEST_UNSTATED
+        may_be_clock_change = (
+            row.start.fold
+            and row.start.hour in _HOURS_THAT_REPEAT
+            and row.end - row.start <= _LONGEST_UNSTATED
+        )
         if row.start < latest.end and row.price != latest.price and not may_be_clock_change:
             raise InputError(
                 f"{place}, lines {latest.line} and {row.line} give two prices for "

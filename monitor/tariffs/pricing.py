@@ -1,7 +1,7 @@
 """From a period's quantities to its two bills."""
 
 from collections.abc import Sequence
-from decimal import Decimal, localcontext
+from decimal import Decimal, InvalidOperation, localcontext
 
 from monitor.model.calendar import Period
 from monitor.model.energy import SiteEnergy
@@ -44,10 +44,16 @@ def price(
     if len(measured.with_solar) != len(pricer.plan.spans):
         raise ValueError("the quantities were measured for another tariff or period")
     with localcontext(EXACT):
-        with_solar, kept = pricer.bill(measured.with_solar, opening.with_solar, True)
-        without_solar, kept_without = pricer.bill(
-            measured.without_solar, opening.without_solar, False
-        )
+        try:
+            with_solar, kept = pricer.bill(measured.with_solar, opening.with_solar, True)
+            without_solar, kept_without = pricer.bill(
+                measured.without_solar, opening.without_solar, False
+            )
+        except (InvalidOperation, OverflowError):
+            raise InputError(
+                f"The bill for {period.label} is too large to be real. Check the units of the "
+                f"energy, and of the prices of tariff '{tariff.id}'."
+            ) from None
         savings = without_solar.total - with_solar.total
     notes = tuple(dict.fromkeys((*measured.notes, *pricer.plan.notes, *pricer.notes)))
     carried = Carried(kept, kept_without)
@@ -106,10 +112,7 @@ class _Pricer:
                 balances[bank.name] = banks[-1].closing
         total = sheet.finish()
         if abs(total) > LARGEST_AMOUNT:
-            raise InputError(
-                f"The bill for {plan.period.label} comes to {total:.2e} {tariff.currency}. Check "
-                f"the units of the energy, and of the prices of tariff '{tariff.id}'."
-            )
+            raise OverflowError
         bill = Bill(total, tuple(sheet.lines), sheet.round_total(charges.export_credit), (*banks,))
         return bill, Balances(balances, {} if self.leaving else year_to_date)
 
@@ -118,7 +121,7 @@ class _Pricer:
     ) -> None:
         for entry in self.plan.entries:
             line, written = entry.line, len(sheet.lines)
-            if not charges.applies(entry):
+            if not entry.applies or (entry.condition and not charges.within(*entry.condition)):
                 amount = ZERO
             elif entry.quantity:
                 amount = charges.priced(entry)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -44,10 +45,10 @@ class PriceSeries:
         self._laid_out = lru_cache(maxsize=8)(self._lay_out)
 
     @property
-    def days(self) -> tuple[date, date] | None:
+    def days(self) -> tuple[date | None, date | None]:
         """The first and last day that have a loaded price."""
         if not self._rows:
-            return None
+            return None, None
         last = max(row.end for row in self._rows) - ONE_DAY / SLOTS_PER_DAY
         return min(row.start for row in self._rows).date(), last.date()
 
@@ -56,13 +57,12 @@ class PriceSeries:
         first, units, known = self._laid_out(timezone)
         index = np.arange(slots.start - first, slots.stop - first)
         count = len(units) - 1
-        stand_in = self.rule.otherwise
+        stand_in = self._stand_in(projected=known_on is not None)
         if known_on:
             if not self.rule.known_ahead:
                 horizon = first_slot_of(known_on + ONE_DAY, ZoneInfo(timezone))
                 count = min(count, max(horizon - first, 0))
             index = _years_back(index, count)
-            stand_in = self.rule.projected if self.rule.projected is not None else stand_in
         # The last place of the arrays stands for every slot outside them.
         index[(index < 0) | (index >= count)] = -1
         prices, loaded = units[index], known[index]
@@ -75,12 +75,27 @@ class PriceSeries:
             return SlotPrices(prices, self._decimals, loaded, np.zeros_like(loaded))
         return SlotPrices(prices, self._decimals, np.ones_like(loaded), ~loaded)
 
+    def notes(self, projected: bool, stood_in: bool) -> list[str]:
+        notes = []
+        if projected and self._rows:
+            notes.append(f"Later '{self.name}' prices repeat those of the last known year.")
+        if stood_in:
+            price = self._stand_in(projected)
+            stand_in = "the average of the others" if price is None else f"{price:f}"
+            notes.append(f"Where no '{self.name}' price is known, {stand_in} is used.")
+        return notes
+
+    def _stand_in(self, projected: bool) -> Decimal | None:
+        if projected and self.rule.projected is not None:
+            return self.rule.projected
+        return self.rule.otherwise
+
     def _units(self, price: Decimal) -> int:
         return round(price.scaleb(self._decimals))
 
     def _lay_out(self, timezone: str) -> tuple[int, NDArray[np.int64], NDArray[np.bool_]]:
         zone = ZoneInfo(timezone)
-        spans = [self._slots(row, zone) for row in self._rows]
+        spans = [self._slots(*pair, zone) for pair in pairwise(self._rows[:1] + self._rows)]
         first = min((span.start for span in spans), default=0)
         count = max((span.stop for span in spans), default=0) - first
         units, known = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.bool_)
@@ -89,22 +104,23 @@ class PriceSeries:
             known[span.start - first : span.stop - first] = True
         return first, units, known
 
-    def _slots(self, row: PriceRow, zone: ZoneInfo) -> range:
+    def _slots(self, before: PriceRow, row: PriceRow, zone: ZoneInfo) -> range:
         def slot(time: datetime) -> int:
             return slot_of(time if time.tzinfo else time.replace(tzinfo=zone))
 
-        length = row.end - row.start
+        start, length = slot(row.start), row.end - row.start
         if length >= ONE_DAY / 12:
-            return range(slot(row.start), slot(row.end))
-        start = slot(row.start)
-        if row.start.fold and start == slot(row.start.replace(fold=0)):
-            twin = next(other for other in self._rows if other.end == row.end)
-            if twin.price != row.price:
-                raise InputError(
-                    f"The series '{self.name}' has two prices for {row.start:%Y-%m-%d %H:%M} "
-                    f"(line {row.line} of its file), and the clocks of {zone} did not go back "
-                    "then. Load the file again with one of them."
-                )
+            return range(start, slot(row.end))
+        if (
+            row.start.fold
+            and row.price != before.price
+            and start == slot(row.start.replace(fold=0))
+        ):
+            raise InputError(
+                f"The series '{self.name}' has two prices for {row.start:%Y-%m-%d %H:%M}, and the "
+                f"clocks of {zone} did not go back then. Remove one, and load the file again with "
+                "--replace."
+            )
         return range(start, start + length * SLOTS_PER_DAY // ONE_DAY)
 
 

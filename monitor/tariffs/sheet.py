@@ -17,7 +17,7 @@ _MODES = {
     "down": ROUND_DOWN,
     "up": ROUND_UP,
 }
-_FINEST = Decimal("1e-12")
+_FINEST, _MILLIONTH = Decimal("1e-12"), Decimal("1e-6")
 
 
 def tidy(amount: Decimal) -> Decimal:
@@ -28,14 +28,14 @@ def tidy(amount: Decimal) -> Decimal:
 @lru_cache(maxsize=256)
 def rounders(tariff: Tariff) -> tuple[Rounder, Rounder]:
     """How the tariff rounds a line, and a total."""
-    rule = tariff.file.rounding
+    rule, unit = tariff.file.rounding, tariff.file.rounding.unit
     minor, mode = Decimal(1).scaleb(-minor_digits(tariff.currency)), _MODES[rule.mode]
 
     def to_unit(amount: Decimal) -> Decimal:
         # A third times three must round as the whole does.
         amount = amount.quantize(_FINEST)
-        if rule.unit:
-            amount = (amount / rule.unit).to_integral_value(mode) * rule.unit
+        if unit:
+            amount = (amount / unit).to_integral_value(mode) * unit
         return amount.quantize(minor, mode) + ZERO
 
     return to_unit if rule.at == "line" else tidy, to_unit
@@ -51,7 +51,7 @@ class Sheet:
 
     def add(self, name: str, quantity: Decimal, unit: str, price: Decimal) -> Decimal:
         amount = self.round_line(quantity * price)
-        self.lines.append(Line(name, round(float(quantity), 6), unit, price, amount))
+        self.lines.append(Line(name, float(quantity.quantize(_MILLIONTH)), unit, price, amount))
         self.total += amount
         return amount
 

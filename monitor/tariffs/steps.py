@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from monitor.model.errors import InputError
-from monitor.tariffs.entries import ONE, ZERO, Entry
+from monitor.tariffs.entries import ONE, UNBOUNDED, ZERO, Entry
 
 # A label, a quantity and its price, then the stretch of the line's total that it lies in.
 Row = tuple[str, Decimal, Decimal, Decimal, Decimal]
@@ -17,31 +17,27 @@ def stepped(
 
     The steps count the amounts' own total, unless `counted` is given. `scale` widens them.
     """
-    total = sum(amounts, ZERO)
-    if not total:
+    if not (total := sum(amounts, ZERO)):
         return []
     if entry.problem:
         raise InputError(entry.problem)
-    counted = total if counted is None else counted
-    marginal = entry.line.blocks is not None and counted > 0
+    if counted is None:
+        counted = total
     rows: list[Row] = []
     low = ZERO
     for tier in entry.tiers:
-        high = tier.up_to * scale if tier.up_to.is_finite() else counted
+        high = counted if tier.up_to is UNBOUNDED else tier.up_to * scale
         last = counted <= high
         if last and not low:
-            return [
-                (label, amount, price, ZERO, total)
-                for label, amount, price in zip(tier.labels, amounts, tier.prices, strict=True)
-                if amount
-            ]
-        if marginal and high > low:
+            for window, label, price in tier.prices:
+                if amounts[window]:
+                    rows.append((label, amounts[window], price, ZERO, total))
+            return rows
+        if entry.marginal and high > low:
             high = counted if last else high
-            rows += [
-                (label, amount * (high - low) / counted, price, low, high)
-                for label, amount, price in zip(tier.labels, amounts, tier.prices, strict=True)
-                if amount
-            ]
+            for window, label, price in tier.prices:
+                if amounts[window]:
+                    rows.append((label, amounts[window] * (high - low) / counted, price, low, high))
             if last:
                 return rows
             low = high
@@ -62,7 +58,10 @@ def stepped_daily(entry: Entry, days_kwh: Sequence[Decimal], scale: Decimal) -> 
 
 
 def value_of(rows: Sequence[Row]) -> Decimal:
-    return sum([row[1] * row[2] for row in rows], ZERO)
+    value = ZERO
+    for _, amount, price, _, _ in rows:
+        value += amount * price
+    return value
 
 
 def share_above(rows: Sequence[Row], kwh: Decimal) -> Decimal:

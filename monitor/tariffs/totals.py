@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.model.calendar import Period
+from monitor.model.calendar import Period, months_between
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, SiteEnergy
 from monitor.model.errors import InputError
 from monitor.tariffs.account import Account
@@ -75,9 +75,12 @@ def _needs_intervals(
     if any(np.ptp(inside[tariff.clock.names.index(window)]) for window in line.windows):
         return "depends on the time of use"
     if name := entry.series or line.unless_negative:
-        prices = tariff.series[name].over(
-            days.slots(account.zone), account.timezone, tariff.known_on
-        )
-        if len(np.unique(prices.units[prices.known])) > 1:
-            return f"depends on the time of use, through the series '{name}'"
+        # A price that changes only from month to month is divided by days, as utilities do.
+        for month in months_between(days.start, days.end):
+            slots = Period(max(month.start, days.start), min(month.end, days.end)).slots(
+                account.zone
+            )
+            prices = tariff.series[name].over(slots, account.timezone, tariff.known_on)
+            if len(np.unique(prices.units[prices.known])) > 1:
+                return f"depends on the time of use, through the series '{name}'"
     return None
