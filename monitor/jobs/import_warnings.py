@@ -12,7 +12,7 @@ from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals
 from monitor.model.site import Site
 from monitor.sources.files.intervals import span_of
 from monitor.store.tariffs import find_tariff
-from monitor.tariffs.needs import Needs
+from monitor.tariffs.lines import ALL_HOURS, PEAK_KW
 from monitor.tariffs.tariff import Tariff
 
 # Honest meters differ by a few per cent.
@@ -94,10 +94,14 @@ def coarseness_warnings(
 
 
 def _needs_intervals(tariff: Tariff, coarse: Sequence[ChannelSummary]) -> bool:
-    needs = Needs.of(tariff, tariff.entries)
-    within_days = needs.by_window or needs.peak_windows or needs.valued
-    by_day = needs.daily and any(summary.interval_minutes > 25 * 60 for summary in coarse)
-    return bool(within_days or by_day or tariff.file.metering.net_each_interval)
+    file = tariff.file
+    monthly = any(summary.interval_minutes > 25 * 60 for summary in coarse)
+    return bool(tariff.series or file.metering.net_each_interval) or any(
+        line.windows != (ALL_HOURS,)
+        or line.quantity == PEAK_KW
+        or (monthly and line.steps_per == "each_day")
+        for line in file.all_lines
+    )
 
 
 def _kwh(intervals: Intervals, where: np.ndarray) -> float:

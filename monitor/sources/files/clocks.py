@@ -1,6 +1,7 @@
 """Times of day as people write them, alone or after a date."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
@@ -9,7 +10,8 @@ from monitor.sources.files.days import read_day
 NO_OFFSET = 2**40
 
 _CLOCK = re.compile(
-    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)?)?"
+    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?\(?(?P<zone>[a-z]{1,5})?\)? ?"
     r"(?:\(?(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[034][05]))?\)?)?(?: ?\[[\w/+-]+\])?",
     re.ASCII,
@@ -19,6 +21,7 @@ _SPACED_RANGE_MARK = re.compile(r" (?:[-–~]|to|bis|tot) ")
 _TIME_AFTER_DAY = re.compile(
     r"(?:(?<=\d)[Tt_]|[ ,]+)(?=\d{1,2}(?::\d\d|[.h]\d\d(?:\.\d\d(?!\d))?(?![.\d])| ?[aApP]\.?[mM]\b))"
 )
+_TIME_BEFORE_DAY = re.compile(r"(\d{1,2}:\d\d(?::\d\d)?(?: ?[aApP][mM])?),? (\d[\d./-]{5,9})")
 _BARE_HOUR = re.compile(r"(\d[\d./-]{6,8}\d)[T ](\d{1,2}(?:-\d{1,2})?)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T ]?(\d\d)(\d\d)(\d\d)?(Z?)")
 # Only names that mean one offset. CET and EST often stand for the local clock, summer or winter.
@@ -33,6 +36,7 @@ class Clock(NamedTuple):
     until_ms: int | None = None
 
 
+@lru_cache(maxsize=4096)
 def read_clock(text: str) -> Clock | None:
     """A time of day or a range. 25:00 is allowed: some files count the hours of a long day."""
     text = " ".join(text.lower().split())
@@ -71,6 +75,8 @@ def split_stamp(text: str) -> tuple[str, str]:
     if text[10:11] in ("T", " ") and text[13:14] == ":" and text[9].isdigit():
         return text[:10], text[11:]
     text = text.strip("'=\"").replace("\xa0", " ").replace("\u202f", " ")
+    if found := _TIME_BEFORE_DAY.fullmatch(text):
+        return found[2], found[1]
     if found := _TIME_AFTER_DAY.search(text, 5):
         return text[: found.start()], text[found.end() :]
     if found := _BARE_HOUR.fullmatch(text):

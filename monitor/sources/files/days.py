@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -51,6 +52,7 @@ class DayOrderError(InputError):
     """The days can be read in two orders. The caller may add the cure that it offers."""
 
 
+@lru_cache(maxsize=4096)
 def read_day(text: str) -> Written | None:
     folded = fold(text).strip("'=\" ,")
     if not _SHAPE.fullmatch(folded):
@@ -155,9 +157,9 @@ def choose_order(
 
 def _regular(days: Collection[date], or_monthly: bool) -> bool:
     steps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
-    if steps and or_monthly and all(28 <= step <= 31 for step in steps):
-        return True
-    return bool(steps) and sum(steps) <= 2 * len(steps)
+    if not steps:
+        return False
+    return steps.count(1) >= 0.8 * len(steps) or (or_monthly and 28 <= min(steps) <= 31)
 
 
 def parse_days(

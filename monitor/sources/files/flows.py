@@ -87,6 +87,8 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
     too_large = kw > (setting.connection_kw or 1_000)
     if not timeline.whole_days and falls and rises >= 3 * falls:
         restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])
+        # After a false zero, a lifetime counter comes straight back.
+        restarts &= np.append(values[2:] < values[:-2], True)
         days = len(np.unique(wall_ms // DAY_MS))
         if restarts.sum() >= 0.8 * falls and days / 2 - 1 <= falls <= days + 1:
             return (

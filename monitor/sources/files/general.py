@@ -87,9 +87,9 @@ def _worth_reading(candidates: list[Candidate], table: Table, layout: Layout) ->
         kept = [c for c in kept if c.unit or not words.POWER.search(words.fold(c.full_name))]
     if any((c.unit or "").endswith("h") and c.meaning for c in kept):
         kept = [c for c in kept if c.meaning or not (c.unit or "").endswith("W")]
-    if layout.channel and len({c.column for c in kept}) > 1:
+    if layout.channel and len(kept) > 1:
         raise InputError(
-            f"{table.place} has several columns of values, so --channel does not say enough. "
+            f"{table.place} has several kinds of value, so --channel does not say enough. "
             f"Name each, such as --column '{kept[0].name}={layout.channel}'."
         )
     if len(kept) == 1 and not kept[0].meaning:

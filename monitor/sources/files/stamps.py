@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, MINUTE_MS
+from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
 from monitor.model.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.clocks import (
@@ -74,21 +74,32 @@ def read_stamps(table: Table, layout: Layout, notes: list[str]) -> tuple[list[St
     """Every way in which the rows are timed, and the columns that this takes."""
     dated = [column for column in table.columns if column.share(starts_row) > 0.5]
     used = set(dated)
+    dated = [c for c in dated if not words.ISSUED.search(words.fold(c.name))] or dated
     dated = [half for column in dated for half in _halves(column)] or _numbered_days(table, used)
     clocks = [c for c in table.columns if c not in used and _is_clock(c)]
     used.update(clocks)
-    days = [_read_column(column, table, layout, notes) for column in dated]
-    if timed := [stamps for stamps in days if stamps.timed]:
-        return timed, used
-    if clocks:
+    days = _read_columns(dated, table, layout, notes)
+    timed = [stamps for stamps in days if stamps.timed]
+    if clocks and (days := [stamps for stamps in days if not stamps.timed]):
         # Either each clock has its own date, or they share the first.
         paired = days if len(days) == len(clocks) else [days[0]] * len(clocks)
-        return [_with_clock(*pair, table) for pair in zip(paired, clocks, strict=True)], used
+        timed += [_with_clock(*pair, table) for pair in zip(paired, clocks, strict=True)]
+    if timed:
+        return [_with_late_midnights(stamps) for stamps in timed], used
     repeated = len(np.unique(days[0].day)) < len(days[0].day)
     for column in table.columns if repeated else ():
         if column not in used and (counted := _with_hour_numbers(days[0], column, table, layout)):
             return [counted], used | {column}
     return days, used
+
+
+def _with_late_midnights(stamps: Stamps) -> Stamps:
+    """Where each day runs 00:15 ... 23:45, 00:00 under one date, that 00:00 is 24:00."""
+    one, other = stamps.clock_ms[:-1], stamps.clock_ms[1:]
+    beside = (one + other)[(stamps.day[:-1] == stamps.day[1:]) & ((one == 0) != (other == 0))]
+    if (beside >= 22 * HOUR_MS).sum() <= (beside < 22 * HOUR_MS).sum():
+        return stamps
+    return replace(stamps, clock_ms=np.where(stamps.clock_ms, stamps.clock_ms, DAY_MS))
 
 
 def _marks(name: str) -> Literal["start", "end"] | None:
@@ -153,8 +164,28 @@ def _is_clock(column: Column) -> bool:
     return is_time and not words.DURATION.search(name)
 
 
-def _read_column(column: Column, table: Table, layout: Layout, notes: list[str]) -> Stamps:
-    # A million stamps hold only a few thousand days and times, and each is parsed once.
+def _read_columns(
+    columns: list[Column], table: Table, layout: Layout, notes: list[str]
+) -> list[Stamps]:
+    """Together, because a date in one may settle the order of all."""
+    parsed = [_parse(column, table) for column in columns]
+    written = {text: day for days, _, _ in parsed for text, day in days.items()}
+    within_days = len(parsed[0][1]) > 2 or len(table.lines) > 8 * len(written)
+    order = _order(written, within_days, columns[0], table, layout)
+    if any(len(set(day.readings.values())) > 1 for day in written.values()):
+        notes.append(f"Dates have the {_ORDERS[order]}.")
+    found = []
+    for column, (days, clocks, places) in zip(columns, parsed, strict=True):
+        numbers = np.array([(day.readings[order] - _EPOCH).days for day in days.values()])
+        day, unset = numbers[places[:, 0]], np.zeros(0, np.int64)
+        months = all(each.whole_month for each in days.values())
+        stamps = Stamps(column.name, day, unset, unset, _marks(column.name), whole_months=months)
+        found.append(_set_clocks(stamps, clocks, places[:, 1], column))
+    return found
+
+
+def _parse(column: Column, table: Table) -> tuple[dict[str, Written], list[Clock], Ints]:
+    """A million stamps hold a few thousand days and times: those, and each row's place in both."""
     day_places: dict[str, int] = {}
     clock_places: dict[str, int] = {}
     pairs = array("i")
@@ -167,16 +198,7 @@ def _read_column(column: Column, table: Table, layout: Layout, notes: list[str])
     bad = np.array([not day for day in days])[places[:, 0]]
     _refuse(bad | np.array([not c for c in clocks])[places[:, 1]], column, table, "a date or time")
     written = {text: day for text, day in zip(day_places, days, strict=True) if day}
-    within_days = len(clock_places) > 2 or len(places) > 8 * len(days)
-    order = _order(written, within_days, column, table, layout)
-    note = f"Dates have the {_ORDERS[order]}."
-    if any(len(set(w.readings.values())) > 1 for w in written.values()) and note not in notes:
-        notes.append(note)
-    numbers = np.array([(day.readings[order] - _EPOCH).days for day in written.values()])
-    day, unset = numbers[places[:, 0]], np.zeros(0, np.int64)
-    months = all(day.whole_month for day in written.values())
-    stamps = Stamps(column.name, day, unset, unset, _marks(column.name), whole_months=months)
-    return _set_clocks(stamps, [clock for clock in clocks if clock], places[:, 1], column)
+    return written, [clock for clock in clocks if clock], places
 
 
 def _order(

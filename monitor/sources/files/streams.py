@@ -1,5 +1,6 @@
 """From flows with known channels to streams: each channel once, and never negative."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -49,12 +50,9 @@ def one_measure(flows: list[Flow], place: str) -> list[Flow]:
     flows = [flow for flow in flows if flow.kind is kind]
     if len(flows) == 1 or all(flow.source.stated for flow in flows):
         return flows
-    totals = [float(flow.steps()[2].sum()) for flow in flows]
-    names = [words.fold(flow.source.full_name) for flow in flows]
-    registers = [tuple(words.REGISTER.findall(name)) for name in names]
-    for flow, total, register in zip(flows, totals, registers, strict=True):
-        rest = sum(totals) - total
-        if abs(total - rest) <= 0.005 * abs(total) and (len(flows) > 2 or not register):
+    registers = [_register(flow) for flow in flows]
+    for flow, register in zip(flows, registers, strict=True):
+        if not register and _is_sum(flow, [other for other in flows if other is not flow]):
             return [flow]
     starts = np.concatenate([flow.starts_ms[~np.isnan(flow.milli)] for flow in flows])
     take_turns = kind not in COUNTERS and len(np.unique(starts)) == len(starts)
@@ -69,6 +67,31 @@ def one_measure(flows: list[Flow], place: str) -> list[Flow]:
         + " ".join(f"--column '{name}={meaning}'" for name in shown)
         + ". If not, give the others their own channel, or =ignore."
     )
+
+
+def _register(flow: Flow) -> tuple[str, ...]:
+    """The words that make it one of several: T1, night, L2, or the 2 of "Inverter 2"."""
+    source = flow.source
+    name = words.fold(source.full_name)
+    found = words.REGISTER.findall(name)
+    # A bare number among rows' labels may as well tell import from export.
+    if not source.tags and words.meaning_of(name) is not Meaning.USED:
+        found += re.findall(r"(?<![\d.])[1-9](?![\d.])", name)
+    return tuple(found)
+
+
+def _is_sum(whole: Flow, parts: list[Flow]) -> bool:
+    """Whether they keep pace throughout, which equal totals alone would not show."""
+    _, ends_ms, milli = whole.steps()
+    if not len(milli):
+        return False
+    difference = np.cumsum(milli)
+    for part in parts:
+        _, part_ends_ms, part_milli = part.steps()
+        difference -= np.append(0, np.cumsum(part_milli))[
+            np.searchsorted(part_ends_ms, ends_ms, "right")
+        ]
+    return bool(np.abs(np.diff(difference, prepend=0)).sum() <= 0.03 * np.abs(milli).sum())
 
 
 def to_streams(

@@ -21,6 +21,7 @@ from monitor.sources.files.numbers import is_blank, is_number
 MAX_CELLS = 50_000_000
 _CHUNK_CELLS = 200_000
 _SAMPLE = 60
+_LEAST_TIMES = 23
 _DATE_PATTERN = re.compile(r"\b(?:dd?|tt|jj|gg|mm?|yyyy|jjjj|aaaa)[./-][a-z]{1,3}[./-][a-z]{2,4}")
 
 
@@ -141,9 +142,13 @@ def _find_data(head: list[Row], place: str) -> tuple[int, int]:
     if counts:
         index = min(counts, key=lambda at: (-counts[at], at))
         rows = [n for n, positions in enumerate(stamped) if index in positions]
+        typical = head[rows[len(rows) // 2]]
         # A title may have a date in this column too, but has no header above it.
-        for n in rows:
-            if n and n - 1 not in rows and _is_header(head[n - 1], head[rows[len(rows) // 2]]):
+        for n in (n for n in rows if n - 1 not in rows):
+            # A first row with a damaged date is data all the same, and will be reported.
+            while n and _has_numbers_like(head[n - 1], typical):
+                n -= 1
+            if n and _is_header(head[n - 1], typical):
                 if by_name and n + len(rows) <= by_name[0]:
                     break
                 return n, index
@@ -156,6 +161,12 @@ def _find_data(head: list[Row], place: str) -> tuple[int, int]:
     if by_name:
         return by_name
     raise _no_table(place)
+
+
+def _has_numbers_like(row: Row, data: Row) -> bool:
+    numeric = [at for at, cell in enumerate(data.cells) if is_number(cell)]
+    # The header of a row per day may be the numbers of its hours.
+    return 0 < len(numeric) < _LEAST_TIMES and all(is_number(row.cell(at)) for at in numeric)
 
 
 def _is_header(row: Row, data: Row) -> bool:
@@ -224,7 +235,7 @@ def declared_order(column: Column) -> DateOrder | None:
 def _unfold_days(table: Table) -> Table:
     """A row per day with a column per time of day becomes a row per time."""
     times = {column: time for column in table.columns if (time := _time_in_header(column))}
-    if len(times) < 23:
+    if len(times) < _LEAST_TIMES:
         return table
     if len(set(times.values())) < len(times) - 4:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
+from monitor.model.calendar import SLOT_MS
 from monitor.model.errors import InputError
 from monitor.sources.files.clocks import NO_OFFSET
 from monitor.sources.files.contents import Contents, Ints
@@ -39,14 +40,9 @@ class Timeline:
     @classmethod
     def of(cls, found: list[Stamps], table: Table, layout: Layout, zone: tzinfo) -> "Timeline":
         # Beside the local time there may be UTC, which has no doubtful hour, or a date of issue.
-        found = sorted(
-            found,
-            key=lambda s: (
-                len(np.unique(s.wall_ms[:2000])) < 2,
-                s.marks is None,
-                not s.has_offsets,
-            ),
-        )
+        variety = [len(np.unique(stamps.wall_ms[:5000])) for stamps in found]
+        found = [s for s, count in zip(found, variety, strict=True) if 2 * count > max(variety)]
+        found.sort(key=lambda stamps: (stamps.marks is None, not stamps.has_offsets))
         stamps = next((stamps for stamps in found if stamps.marks != "end"), found[0])
         ends = next((s for s in found if s.marks == "end" and s is not stamps), None)
         if ends and stamps.marks is None and not (stamps.wall_ms <= ends.wall_ms).mean() > 0.9:
@@ -177,13 +173,14 @@ class Timeline:
     def _stated_lengths(self, rows: Ints, starts_ms: Ints) -> Ints | None:
         if self.ends:
             ends = self.ends.take(rows)
+            # An end that is only a time of day may be on the next day.
+            behind = self.stamps.wall_ms[rows] - ends.wall_ms
+            ends = replace(ends, day=ends.day + ((behind > 2 * HOUR_MS) & (behind < DAY_MS)))
             if ends.has_offsets:
                 lengths = ends.wall_ms - ends.offset_ms - starts_ms
             else:
                 first, second = (at - starts_ms for at in both_instants(ends.wall_ms, self.zone))
                 lengths = np.where(first > 0, first, second)
-            # An end that is only a time of day may be on the next day.
-            lengths = np.where((lengths < 0) & (lengths > -DAY_MS), lengths + DAY_MS, lengths)
             if (lengths <= 0).any():
                 row = int(rows[(lengths <= 0).argmax()])
                 raise InputError(f"{self.table.at(row)}: it does not end after it starts. Mend it.")
@@ -218,7 +215,7 @@ class Timeline:
             return np.full(len(instants), min(steps.min(), self.step_ms))
         # A logger's uneven stamps: each value holds until the next, across no long silence.
         usual = int(np.median(steps))
-        return np.append(np.where(steps < 1.9 * usual, steps, usual), usual)
+        return np.append(np.where(steps <= max(1.9 * usual, SLOT_MS), steps, usual), usual)
 
     def _days(self, stamps: Stamps, rows: Ints) -> tuple[Ints, Ints]:
         day = self._local_days(stamps)

@@ -82,23 +82,25 @@ _MEANINGS = {
         r"kobt|kjopt|osto\b|ostettu|verkosta|vetelez|mua dien|dien mua|tu luoi|nhap luoi|withdraw",
         r"a ?\+|\+a\b|p\+|1\.8\.\d|1\.29\.\d|ae kwh|απορροφησ|імпорт",
     ),
-    Meaning.NET: _words(r"net\b|netto|nett\b|neto\b|saldo|balance|bilans|grid\b"),
+    Meaning.NET: _words(r"net\b|netto|nett\b|neto\b|saldo|balance|z?bilans|grid\b"),
     Meaning.CONSUMPTION: _words(
         r"load\b(?! (?:curve|profile))|home\b|house|hausverbr|gesamtverbr|huisverbr|phu tai|tai tieu"
     ),
     Meaning.GENERATION: _words(
-        r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield|\w*ertrag|inverter|wechselrichter",
+        r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield|(?!vertrag|ubertrag)\w*ertrag|inverter|wechselrichter",
         r"omvormer|onduleur|opbrengst|zonne|solcell|aurinko|mat troi|totwhout|e-? ?(?:today|total|day)\b",
     ),
     Meaning.PRODUCED: _words(
-        r"produ[ckz]|prodott|genera|gerac|gerad|\w*erzeug|opwek|opgewekt|tuotan|tuotet|wytworz|vyrob",
-        r"proizvod|termel|san luong(?! (?:dien )?tieu)|phat dien|dien phat|παραγωγ|генерац",
+        r"produ[ckz]|prodott|genera(?!l)|gerac|gerad|\w*erzeug|opwek|opgewekt|tuotan|tuotet|wytworz|vyrob",
+        r"proizvod|termel|phat\b|παραγωγ|генерац",
     ),
     Meaning.USED: _words(
-        r"consum|consomm|usage|used\b|use\b|\w*verbrauch|\w*verbruik|\w*forbruk|\w*forbrug|anvandning",
+        r"consum|consomm|\w*usage|used\b|use\b|\w*verbrauch|\w*verbruik|\w*forbruk|\w*forbrug|anvandning",
         r"kulutus|zuzyci|spotreb|poraba|potrosn|fogyaszt|tieu thu|su dung|καταναλωσ|спожив",
     ),
-    Meaning.TRADED: _words(r"deliver|received|levering|geleverd|lieferung|geliefert|supplied"),
+    Meaning.TRADED: _words(
+        r"deliver|received|levering|geleverd|lieferung|geliefert|supplied|giao\b|nhan\b"
+    ),
 }
 # Names a column only when nothing else does: "Electricity 1" beside "Electricity 1 Returned".
 _ELECTRICITY = _words(r"electricity|elektriciteit|electricite|strom\b|stroom\b")
@@ -116,6 +118,7 @@ TIME = _words(
     r"dat[eaou]|time|day\b|tag\b|dag\b|dia\b|jour|giorno|dzien|fecha|zeit|tijd|horodat|czas|cas\b",
     r"tid|aika|paiva|ngay|thoi gian|period|epoch|ts\b|start|last changed|month|monat|maand|mois",
 )
+ISSUED = _words(r"revis|updated|creat|modif|issued|inser|generated|geandert|erstellt|billed")
 HOUR = _words(
     r"hour|hr\b|he\b|hor[ae]s?\b|ora\b|heure|stunde|uhr|uur\b|godz|timm?e|tunti|hodina|ura\b|gio\b",
     r"period|interval|quarter|kwartier|quarto|cuarto|slot|zeit\b|tijd\b",
@@ -135,13 +138,13 @@ COUNTER = _words(
 )
 TODAY = _words(r"today|daily|day\b|heute|tages|vandaag|dag|hoy|diari|oggi|giornal|jour|hom nay")
 REGISTER = _words(
-    r"[tlfp] ?[1-6]\b|\d\b|tarif|rate\b|peak|shoulder|low\b|high\b|normal|normaal|day\b|night|dal\b",
+    r"[tlfp] ?[1-6]\b|(?<=\.8\.)[1-9]|tarif+ ?\w*|rate ?\d?\b|off[- ]?peak|peak|shoulder|low\b|high\b|normal|normaal|day\b|night|dal\b",
     r"piek|laag|hoog|dag\b|nacht|tag\b|[hnvm]t\b|h[pc]\b|creuses|pleines|punta|llano|valle|vazio",
-    r"ponta|cheia|stref|phase|fase|cao diem|thap diem|binh thuong",
+    r"ponta|cheia|strefa ?\w*|(?:ph|f)ase ?\w*|cao diem|thap diem|binh thuong",
 )
 STATUS = _words(
     r"status|statut|stato|estado|qualit|kwalit|calidad|kvalit|laatu|valid|metodo|flag|estimat|notes?\b",
-    r"real ?/|comment|remark|descri|omschrijving|bemerk|trang thai",
+    r"real ?/|comment|remark|bemerk|trang thai",
 )
 ESTIMATED = _words(
     r"estim|stimat|geschat|ersatz|substitut|interpol|szacow|anslaet|beraknad|uppskatt|arvio|uoc tinh"
@@ -196,6 +199,7 @@ def names_electricity(name: str) -> bool:
 
 def unit_in(name: str) -> str | None:
     """Wh, kWh, MWh, W, kW or MW, if the text names exactly one."""
+    name = re.sub(r"(?<=[a-z]{2})([kK][wW]h?|Wh)$", r" \1", name)
     text = _SPELT_UNIT.sub(lambda found: f"{(found[1] or ' ')[0]}w ", fold(name))
     text = re.sub(r"w (?:stunden?|uur|timm\w+|heures?)", "wh", text)
     units = set()
