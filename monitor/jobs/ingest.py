@@ -15,7 +15,13 @@ from monitor.sources.devices.binding import Binding
 from monitor.sources.devices.claims import subscriptions_for
 from monitor.sources.devices.clock import Stamp, resumed
 from monitor.sources.devices.decoder import Decoder, Message
-from monitor.sources.devices.outcomes import OUTCOMES, OVER_LIMIT, UNKNOWN_TOPIC, Rejected
+from monitor.sources.devices.outcomes import (
+    MALFORMED,
+    OUTCOMES,
+    OVER_LIMIT,
+    UNKNOWN_TOPIC,
+    Rejected,
+)
 from monitor.sources.devices.profile import shipped_profiles
 from monitor.sources.devices.routing import Route, Router, route_among
 from monitor.sources.devices.topics import NATIVE_ROOT, fill
@@ -111,6 +117,9 @@ class Ingest:
             except Rejected as rejected:
                 # With its traceback, it would keep this frame and so the whole batch alive.
                 problem = rejected.with_traceback(None)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                # A message that trips a fault of ours would be sent again, and block all others.
+                problem = Rejected(MALFORMED, f"It could not be decoded ({type(error).__name__}).")
             for reading in readings:
                 if reading.key in series_ids or not (refusal := self._admit(reading.key, batch)):
                     batch.readings.append(reading)

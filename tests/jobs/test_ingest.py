@@ -77,6 +77,13 @@ def test_a_bad_message_is_counted_and_sampled_and_stalls_nothing(store, payload,
     assert sample.payload.isprintable()
 
 
+def test_a_fault_in_decoding_costs_only_that_message(store, monkeypatch):
+    ingest = connect(store, {})
+    monkeypatch.setattr("monitor.sources.devices.decoder.to_label", lambda _: 1 / 0)
+    batch = (message(TOPIC, GOOD | {"meter_id": "A"}), message(TOPIC, GOOD))
+    assert outcomes(ingest, *batch) == {"malformed": 1, "stored": 1}
+
+
 def test_one_bad_value_does_not_cost_the_good_ones(store):
     ingest = connect(store, {})
     assert outcomes(ingest, message(TOPIC, GOOD | {"export_total_wh": -1})) == {"invalid": 1}
