@@ -4,7 +4,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, func, insert, select
 
 from monitor.finance.promise import Promise
-from monitor.store.tables.ledger import promises
+from monitor.store.tables.payback import promises
 
 _JSON = TypeAdapter(Promise)
 

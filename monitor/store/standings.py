@@ -8,7 +8,7 @@ from monitor.store.database import upsert
 from monitor.store.ledger import read_entries
 from monitor.store.promises import load_promise
 from monitor.store.statements import settled_periods
-from monitor.store.tables.ledger import standings
+from monitor.store.tables.payback import standings
 from monitor.store.tables.sites import sites
 
 _AMOUNTS = ("investment", "realised", "promised_to_date")

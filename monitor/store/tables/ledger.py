@@ -1,4 +1,4 @@
-"""Statements, the ledger and what follows from them. Money is in the currency's minor units."""
+"""Statements and the ledger. Money is in the currency's minor units."""
 
 from datetime import date
 
@@ -66,28 +66,7 @@ class RecurringCostRow(SQLModel, table=True):
     posted_count: int
 
 
-class PromiseRow(SQLModel, table=True):
-    __tablename__ = "promises"
-    site_id: str = Field(primary_key=True, foreign_key="sites.id")
-    version: int = Field(primary_key=True)
-    document: str
-    frozen_ms: int = Field(sa_type=BigInteger)
-
-
-class StandingRow(SQLModel, table=True):
-    """A site's totals, rewritten with every change to its ledger so that reading them is cheap."""
-
-    __tablename__ = "standings"
-    site_id: str = Field(primary_key=True, foreign_key="sites.id")
-    investment_minor: int = Field(sa_type=BigInteger)
-    realised_minor: int = Field(sa_type=BigInteger)
-    promised_to_date_minor: int = Field(sa_type=BigInteger)
-    settled_through: date | None = None
-
-
 statements = table_of(StatementRow)
 acceptances = table_of(AcceptanceRow)
 entries = table_of(EntryRow)
 recurring_costs = table_of(RecurringCostRow)
-promises = table_of(PromiseRow)
-standings = table_of(StandingRow)
