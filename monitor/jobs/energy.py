@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-import numpy as np
 from sqlalchemy import Connection
 
 from monitor.jobs.meter import meter_pending
 from monitor.metering.channels import derive_channels
+from monitor.metering.complete import with_certain_zeros
 from monitor.metering.merge import Feed, Merger, merge_feeds
 from monitor.metering.overlay import HOURLY, Overlay
-from monitor.metering.quality import choose
-from monitor.metering.shape import is_night
 from monitor.model.calendar import SLOTS_PER_DAY, Period, day_of, months_between
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality, SiteEnergy
 from monitor.model.readings import SeriesKey
@@ -105,22 +103,26 @@ def report_energy(store: Store, site_id: str, now: datetime) -> EnergyReport:
         known = reported_slots(connection, site.id)
         waiting = sum(doubt.verdict is None for doubt in site_doubts(connection, site.id))
         if not known:
-            return EnergyReport(site.id, EnergyTotals(*_totals_kwh([])), (), waiting)
+            return EnergyReport(site.id, EnergyTotals(**_totals_kwh([])), (), waiting)
         months = months_between(day_of(known[0], site.zone), day_of(known[-1], site.zone))
         slots = Period(months[0].start, months[-1].end).slots(site.zone)
         reported = read_site_energy(connection, site, slots)
     periods, energies = [], []
     for month in months:
         own = reported.over(month.slots(site.zone))
-        lit = _with_dark_nights(site, own)
+        lit = SiteEnergy(own.slots, with_certain_zeros(site, own))
         energies.append(derive_channels(lit))
         share = min(float(intervals.known.mean()) for intervals in lit.channels.values())
         periods.append(
             PeriodEnergy(
-                *_totals_kwh(energies[-1:]), month.label, month.start, month.end, round(share, 4)
+                **_totals_kwh(energies[-1:]),
+                period=month.label,
+                period_start=month.start,
+                period_end=month.end,
+                known_share=round(share, 4),
             )
         )
-    return EnergyReport(site.id, EnergyTotals(*_totals_kwh(energies)), tuple(periods), waiting)
+    return EnergyReport(site.id, EnergyTotals(**_totals_kwh(energies)), tuple(periods), waiting)
 
 
 def _counted_series(connection: Connection, site_id: str) -> list[StoredSeries]:
@@ -152,22 +154,11 @@ def _runs_on(site: Site, feed: Feed) -> bool:
     return False
 
 
-def _with_dark_nights(site: Site, energy: SiteEnergy) -> SiteEnergy:
-    """An inverter that reported this month and sleeps at night leaves no gap in consumption."""
-    channels = dict(energy.channels)
-    generation = channels.get(Channel.GENERATION)
-    if generation is not None and generation.quality.any():
-        asleep = ~generation.known & is_night(energy.slots, (site.latitude, site.longitude))
-        nothing = Intervals.of(energy.slots.start, np.zeros(len(energy.slots), np.int64))
-        channels[Channel.GENERATION] = choose(asleep, nothing, generation)
-    return SiteEnergy(energy.slots, channels)
-
-
-def _totals_kwh(energies: Sequence[SiteEnergy]) -> tuple[float | None, ...]:
+def _totals_kwh(energies: Sequence[SiteEnergy]) -> dict[str, float | None]:
     def total(channel: Channel) -> float | None:
         parts = [energy.channels[channel] for energy in energies if channel in energy.channels]
         if not any(part.quality.any() for part in parts):
             return None
         return sum(int(part.milliwh.sum()) for part in parts) / MILLIWH_PER_KWH
 
-    return tuple(total(channel) for channel in Channel if channel is not Channel.NET)
+    return {f"{channel}_kwh": total(channel) for channel in Channel if channel is not Channel.NET}

@@ -2,13 +2,17 @@
 
 import logging
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
-from monitor.metering.events import Event, EventKind
+from monitor.metering.events import OPEN_MS, Event, EventKind
 from monitor.metering.judge import HINDSIGHT_MS
 from monitor.metering.quality import choose
 from monitor.metering.samples import Rules, Samples
@@ -35,11 +39,14 @@ from monitor.store.unmetered import (
     clear_unmetered,
     mark_unmetered,
     read_unmetered,
+    unmetered_series,
     unmetered_sites,
 )
 
 # Enough to share the cost of a commit, and few enough that ingest hardly waits.
-_SITES_PER_COMMIT = 20
+# In readings; a series has an overhead of its own.
+_COMMIT_COST = 100_000
+_SERIES_COST = 1_000
 
 _log = logging.getLogger(__name__)
 
@@ -58,9 +65,11 @@ class _Result(NamedTuple):
     stored: StoredSeries
     mark: Mark
     channels: dict[Channel, Intervals]
-    samples: Samples
+    # Slots of thinned power, whose stored intervals stand.
+    closed: NDArray[np.bool_]
     old_events: list[Event]
     events: list[Event]
+    reading_count: int
 
 
 def meter_pending(
@@ -69,15 +78,16 @@ def meter_pending(
     """Meter what has arrived. Returns the error of each site that failed; its marks stay."""
     with store.reading() as connection:
         pending = unmetered_sites(connection, site_ids)
-    failures = {}
-    for first in range(0, len(pending), _SITES_PER_COMMIT):
-        batch = pending[first : first + _SITES_PER_COMMIT]
-        if len(batch) > 1 and _try_sites(store, batch, now) is None:
-            continue
-        for site_id in batch:
-            if error := _try_sites(store, [site_id], now):
-                _log.error("Metering failed for site %s", site_id, exc_info=error)
-                failures[site_id] = repr(error)
+    failures: dict[str, str] = {}
+    waiting: list[_Result] = []
+    for site_id in pending:
+        with _contained(site_id, failures), store.reading() as connection:
+            site = load_site(connection, site_id)
+            for stored, mark in unmetered_series(connection, site_id):
+                waiting.append(_compute(connection, site, stored, mark))
+                if sum(_SERIES_COST + result.reading_count for result in waiting) > _COMMIT_COST:
+                    _commit(store, waiting, now, failures)
+    _commit(store, waiting, now, failures)
     return failures
 
 
@@ -92,7 +102,7 @@ def meter_series(
 def remeter_site(connection: Connection, site_id: str) -> None:
     """Mark all of a site's readings for metering, as after a change to its limits or devices."""
     for stored in series_of(connection, site_id):
-        if times_before(connection, stored.id, 2**62)[0]:
+        if times_before(connection, stored.id, OPEN_MS)[0]:
             mark_unmetered(connection, stored.id)
 
 
@@ -110,26 +120,33 @@ def read_window(connection: Connection, series_id: int, from_ms: int, last_ms: i
     return Window(samples, anchor_ms, [event for event in events if event.start_ms >= anchor_ms])
 
 
-def _try_sites(store: Store, site_ids: list[str], now: datetime) -> Exception | None:
+@contextmanager
+def _contained(site_id: str, failures: dict[str, str]) -> Iterator[None]:
     try:
-        with store.reading() as connection:
-            results = [each for site_id in site_ids for each in _compute_site(connection, site_id)]
-        with store.writing() as connection:
-            for result in results:
-                _write(connection, result, epoch_ms(now))
+        yield
     except OperationalError:
         # The store is locked, full or away, which is no one site's fault.
         raise
     except Exception as error:
-        return error
-    return None
+        _log.exception("Metering failed for site %s", site_id)
+        failures[site_id] = repr(error)
 
 
-def _compute_site(connection: Connection, site_id: str) -> Iterator[_Result]:
-    site = load_site(connection, site_id)
-    for stored in series_of(connection, site_id):
-        if mark := read_unmetered(connection, stored.id):
-            yield _compute(connection, site, stored, mark)
+def _commit(store: Store, results: list[_Result], now: datetime, failures: dict[str, str]) -> None:
+    """Write the results, and empty the list."""
+    if not results:
+        return
+    with store.writing() as connection:
+        for site_id, own in groupby(results, lambda result: result.stored.key.site):
+            with _contained(site_id, failures), connection.begin_nested():
+                for result in own:
+                    if read_unmetered(connection, result.stored.id) == result.mark:
+                        _write(connection, result, epoch_ms(now))
+                    else:
+                        # Readings came meanwhile. With the lock held, no more can.
+                        site = load_site(connection, site_id)
+                        meter_series(connection, site, result.stored, now)
+    results.clear()
 
 
 def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mark) -> _Result:
@@ -144,34 +161,33 @@ def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mar
         if hindsight_ms:
             from_ms = times_before(connection, stored.id, from_ms - hindsight_ms)[1]
         first_slot = from_ms // SLOT_MS
-        window = read_window(connection, stored.id, first_slot * SLOT_MS, 2**62)
+        window = read_window(connection, stored.id, first_slot * SLOT_MS, OPEN_MS)
         metered = meter_samples(window.samples, rules, decisions, window.anchor_ms)
         fresh = [event for event in metered.events if event.horizon_ms >= changed_ms]
         if not from_ms or all(event.kind is EventKind.RESTART for event in fresh):
             break
-    # Slots that were known may no longer be, so cover all that any reading ever reached.
-    times_ms = [*window.samples.time_ms[[0, -1]].tolist()] if len(window.samples.time_ms) else []
-    times_ms += [mark.to_ms, *([mark.from_ms] if mark.from_ms else [])] if mark.to_ms else []
-    first_slot = max(first_slot, min(times_ms, default=0) // SLOT_MS)
-    slots = range(first_slot, max(times_ms, default=0) // SLOT_MS + 1)
+    # Cover the mark too: a reading that was withdrawn leaves slots that are known no longer.
+    times_ms = window.samples.time_ms
+    reached_ms = [*times_ms[:1], *times_ms[-1:], *filter(None, (mark.from_ms, mark.to_ms))] or [0]
+    slots = range(
+        max(first_slot, int(min(reached_ms)) // SLOT_MS), int(max(reached_ms)) // SLOT_MS + 1
+    )
     channels = {channel: each.over(slots) for channel, each in metered.channels.items()}
-    return _Result(stored, mark, channels, window.samples, window.events, metered.events)
+    closed = closed_slots(window.samples, slots)
+    return _Result(stored, mark, channels, closed, window.events, metered.events, len(times_ms))
 
 
 def _write(connection: Connection, result: _Result, now_ms: int) -> None:
     stored = result.stored
-    # Another process may have metered or deleted the series since we read it.
-    if read_unmetered(connection, stored.id) is None:
-        return
     for channel, intervals in result.channels.items():
         target = stored
         if channel is not stored.key.channel:
             kind = SeriesKind.ENERGY if stored.key.kind is SeriesKind.POWER else SeriesKind.NET
             key = stored.key._replace(channel=channel, kind=kind)
             target = ensure_series(connection, key, stored.rank)
-        if (closed := closed_slots(result.samples, intervals.slots)).any():
+        if result.closed.any():
             kept = read_intervals(connection, [target.id], intervals.slots)
-            intervals = choose(closed, kept.get(target.id, intervals), intervals)
+            intervals = choose(result.closed, kept.get(target.id, intervals), intervals)
         write_intervals(connection, target, intervals, now_ms)
     replace_events(connection, stored.id, result.old_events, result.events)
-    clear_unmetered(connection, stored.id, result.mark)
+    clear_unmetered(connection, stored.id)

@@ -7,9 +7,9 @@ from sqlalchemy.exc import OperationalError
 
 from monitor.jobs.meter import meter_pending, read_window
 from monitor.metering.judge import HINDSIGHT_MS
+from monitor.metering.outlook import RETURN_WITHIN_MS
 from monitor.metering.samples import Rules
 from monitor.metering.spread import DAY_MS
-from monitor.metering.steps import RETURN_WITHIN_MS
 from monitor.metering.thinning import thin_samples
 from monitor.model.calendar import epoch_ms
 from monitor.model.readings import ReadingFlag

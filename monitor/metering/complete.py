@@ -47,7 +47,12 @@ class Completed:
 
 def complete_energy(site: Site, reported: SiteEnergy, slots: range, model: Model) -> Completed:
     """Fill the gaps in `slots`. `reported` also covers the look-back and look-ahead."""
-    fed = _with_certain_zeros(site, reported)
+    if not any(intervals.quality.any() for intervals in reported.channels.values()):
+        return _impossible([], "any energy", "connect a device or import a file")
+    fed = with_certain_zeros(site, reported)
+    if Channel.CONTROLLED_LOAD in fed and not fed[Channel.CONTROLLED_LOAD].quality.any():
+        # The circuit had not been fitted yet, or is gone.
+        del fed[Channel.CONTROLLED_LOAD]
     measured = derive(_over(fed, slots))
     wanted = [channel for channel in fed if channel not in _BATTERY_CHANNELS]
     channels = dict(measured)
@@ -60,8 +65,7 @@ def complete_energy(site: Site, reported: SiteEnergy, slots: range, model: Model
         _describe_gaps(site, channel, slots, gap) for channel, (gap, share) in gaps.items() if share
     ]
     if lacking:
-        missing.append(f"Nothing is known of {lacking} in this period: {_CURES[lacking]}.")
-        return Completed(None, 1.0, tuple(missing), (), 0.0)
+        return _impossible(missing, lacking, _CURES[lacking])
     for channel in set(channels) - set(MAIN_CHANNELS):
         own = channels[channel]
         channels[channel] = choose(own.known, own, _zeros(slots, Quality.ESTIMATED))
@@ -78,6 +82,11 @@ def complete_energy(site: Site, reported: SiteEnergy, slots: range, model: Model
     )
 
 
+def _impossible(missing: list[str], what: str, cure: str) -> Completed:
+    sentence = f"Nothing is known of {what} in this period: {cure}."
+    return Completed(None, 1.0, (*missing, sentence), (), 0.0)
+
+
 def _over(channels: Mapping[Channel, Intervals], slots: range) -> Channels:
     return {channel: intervals.over(slots) for channel, intervals in channels.items()}
 
@@ -86,11 +95,11 @@ def _zeros(slots: range, quality: Quality) -> Intervals:
     return Intervals.of(slots.start, np.zeros(len(slots), np.int64), quality)
 
 
-def _with_certain_zeros(site: Site, reported: SiteEnergy) -> Channels:
+def with_certain_zeros(site: Site, reported: SiteEnergy) -> Channels:
     """Panels give nothing at night, and a site that may not export needs no export counter."""
     channels = dict(reported.channels)
     generation = channels.get(Channel.GENERATION)
-    if generation is not None and not generation.quality.all():
+    if generation is not None and generation.quality.any() and not generation.quality.all():
         dark = ~generation.known & is_night(reported.slots, (site.latitude, site.longitude))
         channels[Channel.GENERATION] = choose(
             dark, _zeros(reported.slots, Quality.MEASURED), generation
@@ -111,9 +120,8 @@ def _fill_from_like_days(
     def estimate(channel: Channel, where: NDArray[np.bool_] | None = None) -> None:
         if channel in channels and not (own := channels[channel]).quality.all():
             guess = _usual(site, channel, around[channel]).over(slots)
-            channels[channel] = choose(
-                own.known, own, guess if where is None else only(where, guess)
-            )
+            guess = guess if where is None else only(where, guess)
+            channels[channel] = choose(own.known, own, guess)
 
     if Channel.GENERATION in channels:
         # The day's real sun says more about import and export than other days do.
@@ -128,7 +136,11 @@ def _fill_from_like_days(
     estimate(Channel.GENERATION)
     _cover_export(channels)
     channels = derive(channels)
-    if Channel.GENERATION not in channels or Channel.IMPORT not in channels or channels[Channel.GENERATION].quality.all():
+    if (
+        Channel.GENERATION not in channels
+        or Channel.IMPORT not in channels
+        or channels[Channel.GENERATION].quality.all()
+    ):
         estimate(Channel.CONSUMPTION)
     return derive(channels)
 
@@ -137,11 +149,8 @@ def _usual(site: Site, channel: Channel, history: Intervals) -> Intervals:
     """Like days' energy in every slot, or all missing if there is nothing to go by."""
     slots, usable = history.slots, is_actual(history)
     location = (site.latitude, site.longitude)
-    if channel is Channel.GENERATION:
-        night = is_night(slots, location)
-        if not (usable & ~night).any():
-            return Intervals.missing(slots)
-    if not usable.any():
+    telling = usable & ~is_night(slots, location) if channel is Channel.GENERATION else usable
+    if not telling.any():
         return Intervals.missing(slots)
     offset = slot_start(slots.stop).astimezone(site.zone).utcoffset()
     first_local_slot = slots.start + (int(offset.total_seconds()) // SLOT_S if offset else 0)
@@ -184,7 +193,8 @@ def _fill_from_models(
         channels.update(derive(channels))
         if channel is Channel.CONSUMPTION:
             # With one grid channel measured, the stated use may be more than it allows.
-            rest = {name: each for name, each in channels.items() if name is not channel}
+            rest = dict(channels)
+            del rest[channel]
             channels[channel] = choose(own.known, own, derive(rest)[channel])
     return tuple(modelled), None
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.metering.events import OPEN_MS, Decision, EventKind, Verdict
+from monitor.metering.outlook import FLEETING_READINGS, MUDDLE_READINGS, Outlook, look_ahead
 from monitor.metering.shape import is_sunless, sun_hours
 from monitor.metering.spread import HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
-from monitor.metering.steps import BUNCHED_MS, Outlook, Steps
+from monitor.metering.steps import BUNCHED_MS, Steps
 from monitor.model.calendar import epoch_ms
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Quality
 
@@ -17,6 +18,7 @@ from monitor.model.energy import MILLIWH_PER_KWH, Channel, Quality
 HINDSIGHT_MS = 12 * HOUR_MS
 UNIT_FACTOR = 1_000
 
+_TIMES_PACE = 3
 _LONGEST_REPLAY_MS = 10 * MINUTE_MS
 # A daily counter that is silent for this long, over midnight, has begun again unseen.
 _UNSEEN_RESTART_MS = 3 * HOUR_MS
@@ -49,12 +51,13 @@ class Judge:
         """In order and never overlapping, from a reading that is believed."""
         steps = self._steps
         queued = np.append(steps.bunched[1:] & (steps.gaps_ms[:-1] >= MINUTE_MS // 2), False)
-        unseen = steps.daily & (steps.gaps_ms > _UNSEEN_RESTART_MS) & (steps.rises > 0)
+        unseen = steps.daily & (steps.gaps_ms > _UNSEEN_RESTART_MS) & (steps.values[1:] > 0)
+        unseen &= ~steps.swapped
         for anchor in np.flatnonzero(~steps.plain | queued | unseen).tolist():
             if anchor < first:
                 continue
             found = None
-            if unseen[anchor] and steps.plain[anchor]:
+            if unseen[anchor]:
                 found = self._overnight(anchor, anchor + 1, steps.time(anchor + 1))
             if queued[anchor] and not found:
                 found = self._backlog(anchor)
@@ -82,7 +85,7 @@ class Judge:
         steps = self._steps
         if steps.swapped[anchor]:
             return Finding(anchor, anchor + 1, EventKind.SWAP, steps.time(anchor + 1))
-        outlook = steps.outlook(anchor)
+        outlook = look_ahead(steps, anchor)
         if (back := outlook.back) is not None:
             rise = steps.rise(anchor, back) if steps.signed else max(steps.rise(anchor, back), 0)
             quality = Quality.ESTIMATED if outlook.ambiguous else Quality.MEASURED
@@ -122,11 +125,12 @@ class Judge:
         ):
             return None
         start = earliest + int(np.searchsorted(steps.values[earliest:anchor], landed, "right")) - 1
-        overshoot = steps.rise(end, start + 1)
-        undone = 5 * overshoot >= 4 * steps.rise(end, anchor) and overshoot >= steps.rise(
-            start, end
+        overshoot, fall = steps.rise(end, start + 1), steps.rise(end, anchor)
+        undone = 5 * overshoot >= 4 * fall and (
+            overshoot >= steps.rise(start, end) or anchor - start <= FLEETING_READINGS
         )
-        if landed == 0 or not undone or steps.swapped[anchor:end].any():
+        brief = anchor - start <= MUDDLE_READINGS or overshoot == fall
+        if landed == 0 or not (undone and brief) or steps.swapped[anchor:end].any():
             return None
         rise = steps.rise(start, end)
         return Finding(start, end, EventKind.GLITCH, outlook.horizon_ms, rise, Quality.ESTIMATED)
@@ -142,16 +146,25 @@ class Judge:
         # The old unit may have rounded up what the new one shows in full.
         if not near or not steps.is_likely(rise + MILLIWH_PER_KWH // 20, anchor, shown_by):
             return None
+        # A young counter that is reset also lands near a thousandth, but keeps its old pace.
+        for move in steps.moves[np.searchsorted(steps.moves, shown_by, "right") :][:1].tolist():
+            scaled = steps.rise(shown_by, move) * UNIT_FACTOR
+            most = steps.most_milliwh(steps.time(move) - steps.time(shown_by), before, before)
+            if after < before and steps.plain[move - 1] and scaled > most:
+                return None
         if self._verdict(anchor, shown_by, (EventKind.UNIT_CHANGE,)):
             verdict, horizon_ms = Verdict.REJECTED, outlook.horizon_ms
             return Finding(anchor, shown_by, EventKind.UNIT_CHANGE, horizon_ms, verdict=verdict)
-        for first, _ in steps.levels(anchor):
+        for first, end in steps.levels(anchor):
             if steps.swapped[first - 1]:
                 return Finding(anchor, first, EventKind.SWAP, steps.time(first))
-            old_unit = steps.rise(anchor, first) < 10 * before
+            lasts = end - first >= MUDDLE_READINGS or end == steps.last
+            old_unit = lasts and steps.rise(anchor, first) < 10 * before
             if first > shown_by and old_unit and steps.is_plausible(anchor, first):
-                rise = steps.rise(anchor, first)
-                return Finding(anchor, first, EventKind.GLITCH, steps.time(first), rise)
+                horizon_ms = steps.time(first + MUDDLE_READINGS)
+                return Finding(
+                    anchor, first, EventKind.GLITCH, horizon_ms, steps.rise(anchor, first)
+                )
         return Finding(anchor, steps.last, EventKind.UNIT_CHANGE, OPEN_MS, shown_by=shown_by)
 
     def _thaw(self, anchor: int, earliest: int, outlook: Outlook) -> Finding | None:
@@ -162,9 +175,14 @@ class Judge:
             if outlook.settled is None:
                 return None
             return Finding(start, outlook.settled, EventKind.SWAP, outlook.horizon_ms)
-        moving = end < steps.last and steps.plain[end] and steps.rises[end] != 0
         rise = steps.rise(start, end)
+        moving = end < steps.last and steps.plain[end] and steps.rises[end] != 0
         if start == anchor or not moving or not steps.is_likely(rise, start, end):
+            return None
+        # A counter also rests when nothing flows, so the leap must fit the pace on either side.
+        sides = [step for step in (start - 1, end) if step >= 0 and steps.plain[step]]
+        pace = np.mean(np.abs(steps.rises[sides]) / np.maximum(steps.gaps_ms[sides], 1))
+        if rise > _TIMES_PACE * pace * (steps.time(end) - steps.time(start)):
             return None
         horizon_ms = max(outlook.horizon_ms, steps.time(end + 1))
         return Finding(start, end, EventKind.BACKLOG, horizon_ms, rise, Quality.ESTIMATED)
@@ -214,10 +232,10 @@ class Judge:
         return epoch_ms(datetime.combine(day, time(), zone))
 
     def _overnight(self, anchor: int, end: int, horizon_ms: int) -> Finding | None:
-        """A higher value on a later day is that day's own, unless it is yesterday's lingering."""
+        """A value on a later day is that day's own, unless it is yesterday's lingering."""
         steps, midnight_ms = self._steps, self._midnight_ms(end)
         silent = steps.time(end) - steps.time(anchor) > _UNSEEN_RESTART_MS
-        if not silent or midnight_ms <= steps.time(anchor) or steps.rise(anchor, end) <= 0:
+        if not silent or midnight_ms <= steps.time(anchor) or steps.rise(anchor, end) == 0:
             return None
         if self._rules.channel is Channel.GENERATION:
             sun = sun_hours(midnight_ms, steps.time(end), self._rules.location)
@@ -241,7 +259,7 @@ class Judge:
         dark = self._rules.channel is Channel.GENERATION and is_sunless(
             start_ms, lost_until_ms, self._rules.location
         )
-        if dark or lost_until_ms - start_ms <= MINUTE_MS:
+        if dark or (new_day and midnight_ms - start_ms <= MINUTE_MS):
             return found
         if new_day and end_ms - start_ms > LONGEST_MEASURED_MS:
             return found._replace(known_from_ms=midnight_ms)

@@ -32,5 +32,6 @@ def like_days(
         weekend = (first_day + days + _THURSDAY) % 7 >= _SATURDAY
         likeness[weekend[:, None] != weekend] *= _OTHER_KIND_OF_DAY
     weight = likeness @ counts
-    mean = np.divide(likeness @ amounts, weight, np.full(weight.shape, np.nan), where=weight > 0)
+    mean = np.full(weight.shape, np.nan)
+    np.divide(likeness @ amounts, weight, out=mean, where=weight > 0)
     return mean.ravel()[lead : lead + len(values)]

@@ -1,6 +1,7 @@
 """How qualities combine."""
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ _PLACE_OF_QUALITY = np.argsort(_QUALITY_AT_PLACE).astype(np.uint8)
 
 def worst(qualities: Iterable[NDArray[np.uint8]]) -> NDArray[np.uint8]:
     """A sum is only as good as its worst term."""
-    places = np.maximum.reduce([_PLACE_OF_QUALITY.take(quality) for quality in qualities])
+    places = reduce(np.maximum, (_PLACE_OF_QUALITY.take(quality) for quality in qualities))
     return _QUALITY_AT_PLACE.take(places)
 
 

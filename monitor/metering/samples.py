@@ -40,7 +40,7 @@ class Samples(NamedTuple):
         return cls._make([*numbers, np.array(columns[-1], np.object_)])
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
         """In order, and with each reading once."""
         whole = cls._make(map(np.concatenate, zip(*parts or [cls.of([])], strict=True)))
         if (np.diff(whole.time_ms) > 0).all():
@@ -49,8 +49,8 @@ class Samples(NamedTuple):
         fresh = (np.diff(whole.time_ms) != 0) | (np.diff(whole.value_milli) != 0)
         return whole.take(np.append(True, fresh))
 
-    def take(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Self:
-        return self._make(column[which] for column in self)
+    def take(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Samples":
+        return Samples._make(column[which] for column in self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,9 +76,10 @@ class Rules:
             limit_kw = site.connection_kw + solar_kw
         device = next((device for device in site.devices if device.id == key.source), None)
         wrap_kwh = device and (device.wraps_at_kwh or device.wrap_step_kwh)
+        signed = key.channel is Channel.NET and key.kind is not SeriesKind.POWER
         return cls(
             key.channel,
-            SeriesKind.NET if key[2:4] == (Channel.NET, SeriesKind.LIFETIME) else key.kind,
+            SeriesKind.NET if signed else key.kind,
             (site.latitude, site.longitude),
             site.zone,
             limit_kw * _MILLIW_PER_KW,

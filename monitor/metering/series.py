@@ -1,6 +1,6 @@
 """From one series' readings to its intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ def meter_samples(
     if len(samples.time_ms) - first < 2:
         nothing = Intervals.missing(range(0))
         return Metered(dict.fromkeys(_flows(samples.value_milli, rules.channel), nothing), [])
+    stated_milliwh = samples.value_milli
     samples = _in_one_unit(samples, decisions)
     swaps_ms = [each.end_ms for each in decisions if each.verdict is Verdict.SWAPPED]
     steps = Steps(samples, rules, swaps_ms)
@@ -59,7 +60,9 @@ def meter_samples(
     }
     if rules.channel is Channel.GENERATION:
         _confirm_still_nights(channels[rules.channel], starts_ms, ends_ms, milliwh, quality)
-    return Metered(channels, [_event(steps, finding) for finding in findings])
+    events = [_event(steps, finding) for finding in findings]
+    events += _confirmed_units(steps, stated_milliwh, decisions, first)
+    return Metered(channels, events)
 
 
 def _flows(amounts: Integers, channel: Channel) -> dict[Channel, Integers]:
@@ -72,11 +75,27 @@ def _flows(amounts: Integers, channel: Channel) -> dict[Channel, Integers]:
     }
 
 
+def _is_new_unit(decision: Decision) -> bool:
+    return (decision.kind, decision.verdict) == (EventKind.UNIT_CHANGE, Verdict.ACCEPTED)
+
+
+def _confirmed_units(
+    steps: Steps, stated_milliwh: Integers, decisions: Sequence[Decision], first: int
+) -> Iterator[Event]:
+    """A confirmed unit leaves a plain step. It stays listed, so that it can be taken back."""
+    for decision in filter(_is_new_unit, decisions):
+        start = int(np.searchsorted(steps.times, decision.start_ms, "right")) - 1
+        if first <= start < steps.last and steps.time(start) == decision.start_ms:
+            end_ms, counted = steps.time(start + 1), max(steps.rise(start, start + 1), 0)
+            before = int(stated_milliwh[start])
+            values = (before, before + decision.step_milliwh, counted)
+            yield Event(decision.start_ms, end_ms, end_ms, decision.kind, *values, decision.verdict)
+
+
 def _in_one_unit(samples: Samples, decisions: Sequence[Decision]) -> Samples:
     powers = np.zeros(len(samples.time_ms), np.int64)
-    for decision in decisions:
-        if (decision.kind, decision.verdict) == (EventKind.UNIT_CHANGE, Verdict.ACCEPTED):
-            powers[samples.time_ms > decision.start_ms] -= np.sign(decision.step_milliwh)
+    for decision in filter(_is_new_unit, decisions):
+        powers[samples.time_ms > decision.start_ms] -= np.sign(decision.step_milliwh)
     up, down = (UNIT_FACTOR ** np.clip(sign * powers, 0, 3) for sign in (1, -1))
     largest = _LARGEST_MILLI // up
     return samples._replace(
@@ -113,7 +132,7 @@ def _punctual(times_ms: Integers) -> Integers:
     apart = np.diff(times_ms) >= _LONE_MS
     late_ms = times_ms % SLOT_MS
     lone = np.append(True, apart) & np.append(apart, True)
-    return times_ms - late_ms * (lone & (late_ms <= _LATE_REPORT_MS))
+    return np.where(lone & (late_ms <= _LATE_REPORT_MS), times_ms - late_ms, times_ms)
 
 
 def _confirm_still_nights(

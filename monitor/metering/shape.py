@@ -14,8 +14,8 @@ SOLAR_CHANNELS = (Channel.GENERATION, Channel.EXPORT, Channel.BATTERY_CHARGE)
 
 # Panels give a little while the sun's centre is still a degree below the horizon.
 _TWILIGHT = 0.02
-# Inverters fall silent in the last of the light: this much sun is not worth calling a gap.
-_NEGLIGIBLE_SUN_HOURS = 0.15
+# Inverters fall silent in the last of the light, with the sun about three degrees high.
+_LOW_SUN = 0.07
 _DAYS_BEFORE_2000 = 10_957.5
 # A household's relative use by solar hour: low at night, a morning bump, an evening peak.
 _LOAD_HOURS = (0, 3, 7, 10, 15, 18.5, 22, 24)
@@ -38,18 +38,20 @@ def slot_weights(slots: range, channel: Channel, location: Location | None) -> N
 
 def is_night(slots: range, location: Location) -> NDArray[np.bool_]:
     """Slots in which the sun is too low for an inverter's silence to mean anything."""
-    low_sun = 0.07
-    return _sun(slots, location)[0] < low_sun
+    return _sun(slots, location)[0] < _LOW_SUN
 
 
 def sun_hours(start_ms: int, end_ms: int, location: Location) -> float:
     """Hours of overhead sun that a clear sky gives in the slots between two times."""
-    slots = range(start_ms // SLOT_MS, -(-end_ms // SLOT_MS))
-    return float(_sun(slots, location)[0].sum()) / SLOTS_PER_HOUR
+    return float(_sun(_slots_between(start_ms, end_ms), location)[0].sum()) / SLOTS_PER_HOUR
 
 
 def is_sunless(start_ms: int, end_ms: int, location: Location) -> bool:
-    return sun_hours(start_ms, end_ms, location) < _NEGLIGIBLE_SUN_HOURS
+    return bool(is_night(_slots_between(start_ms, end_ms), location).all())
+
+
+def _slots_between(start_ms: int, end_ms: int) -> range:
+    return range(start_ms // SLOT_MS, -(-end_ms // SLOT_MS))
 
 
 def _sun(slots: range, location: Location) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -94,4 +94,5 @@ def apportion(totals: Integers, weights: Integers, group_starts: NDArray[np.intp
 
 def _weight_until(offsets_ms: Integers, weights: Integers) -> Integers:
     slot, within_ms = np.divmod(offsets_ms, SLOT_MS)
-    return (np.cumsum(weights) - weights)[slot] * SLOT_MS + weights[slot] * within_ms
+    before: Integers = (np.cumsum(weights) - weights)[slot] * SLOT_MS
+    return before + weights[slot] * within_ms

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, delete, func, select
 
 from monitor.metering.events import OPEN_MS
 from monitor.metering.samples import Samples
-from monitor.metering.spread import DAY_MS
+from monitor.metering.spread import DAY_MS, Integers
 from monitor.model.readings import ReadingFlag
 from monitor.store.database import upsert
 from monitor.store.tables.readings import reading_days, readings
@@ -128,7 +128,7 @@ def _pack(samples: Samples) -> bytes:
         samples.stated_ms,
         [places[serial] for serial in samples.meter_serial],
     ]
-    steps = np.diff(np.array(columns, np.int64), prepend=0)
+    steps: Integers = np.diff(np.array(columns, np.int64), prepend=0)
     # Small steps of either sign become small unsigned numbers.
     folded = ((steps << 1) ^ (steps >> 63)).astype("<i8")
     planes = folded.view(np.uint8).reshape(_COLUMNS, -1, 8).transpose(0, 2, 1).tobytes()

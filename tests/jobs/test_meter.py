@@ -1,0 +1,138 @@
+from datetime import timedelta
+from random import Random
+
+import pytest
+
+from monitor.jobs import meter
+from monitor.jobs.meter import meter_pending, meter_series, remeter_site
+from monitor.model.energy import Channel
+from monitor.store.database import Store
+from monitor.store.intervals import delete_series, series_of
+from monitor.store.readings import delete_readings
+from monitor.store.reviews import events_reaching
+from monitor.store.samples import read_samples
+from monitor.store.unmetered import unmetered_sites
+from tests.support.faulty_months import in_batches, meter_faulty_month, put_faulty_month
+from tests.support.metering import NOW, add, energy, every, everything, feed, key, kwh
+from tests.support.sites import put_site
+
+
+# benchmarks/bench_metering.py runs 200. These are among the ones that have caught a fault.
+@pytest.mark.parametrize("seed", [13, 22, 43, 70, 80, 84, 91, 106, 108, 127, 140])
+def test_a_faulty_month_is_within_a_thousandth_of_the_truth(store, seed):
+    for outcome in meter_faulty_month(store, seed):
+        assert outcome.error_wh <= outcome.true_wh / 1000, outcome
+        assert outcome.unflagged == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_arrival_order_changes_nothing(store, tmp_path, seed):
+    site, _, readings = put_faulty_month(store, seed, days=8, every_s=(300, 3600)[seed % 2])
+    feed(store, readings)
+    other, draw = Store(tmp_path / "other"), Random(seed)
+    put_faulty_month(other, seed, days=8, every_s=(300, 3600)[seed % 2])
+    if seed % 3 == 2:
+        draw.shuffle(readings)
+    batches = in_batches(readings, 25, draw)
+    if seed % 3 == 1:
+        draw.shuffle(batches)
+    for batch in batches + batches[:2]:
+        feed(other, batch)
+    assert everything(other, site.id) == everything(store, site.id)
+    other.close()
+
+
+def test_hourly_counters_give_each_hours_amount_exactly(store):
+    site, draw = put_site(store), Random(1)
+    hourly_wh = [draw.choice([0, 0, draw.randint(1, 5_000)]) for _ in range(24 * 20)]
+    counter_kwh = [sum(hourly_wh[:hour]) / 1000 for hour in range(len(hourly_wh) + 1)]
+    for channel in ("generation", "export"):
+        feed(store, every(key(channel), counter_kwh, minutes=60))
+        milliwh = energy(store, site).channels[Channel(channel)].milliwh
+        assert (milliwh.reshape(-1, 4).sum(axis=1) / 1000).tolist() == hourly_wh
+
+
+def test_a_new_reading_is_metered_without_reading_the_history(store, monkeypatch):
+    site = put_site(store)
+    readings = every(key(), range(100, 5100))
+    feed(store, readings[:-1])
+    sizes = []
+
+    def counting(*arguments):
+        samples = read_samples(*arguments)
+        sizes.append(len(samples.time_ms))
+        return samples
+
+    monkeypatch.setattr(meter, "read_samples", counting)
+    feed(store, readings[-1:])
+    assert 0 < sum(sizes) < 20
+    assert kwh(store, site) == 4999
+
+
+def test_readings_that_arrive_during_metering_are_not_lost(store, monkeypatch):
+    site, readings = put_site(store), every(key(), [1, 2, 3, 4])
+    add(store, readings[1:3])
+    commit = meter._commit
+
+    def interrupted(*arguments):
+        add(store, [readings[0], readings[3]])
+        commit(*arguments)
+
+    monkeypatch.setattr(meter, "_commit", interrupted)
+    meter_pending(store, NOW)
+    assert kwh(store, site) == 3
+
+
+@pytest.mark.parametrize("stage", ["meter_samples", "write_intervals"])
+def test_one_sites_failure_stops_no_other(store, monkeypatch, stage):
+    sites = [put_site(store, id=name) for name in "abc"]
+    for site in sites:
+        add(store, every(key(site=site.id), [1, 2]))
+    working, calls = getattr(meter, stage), []
+
+    def second_fails(*arguments):
+        calls.append(1)
+        result = working(*arguments)
+        if len(calls) == 2:
+            raise ValueError("broken")
+        return result
+
+    monkeypatch.setattr(meter, stage, second_fails)
+    assert meter_pending(store, NOW) == {"b": "ValueError('broken')"}
+    assert [kwh(store, site) for site in sites] == [1, 0, 1]
+    with store.reading() as connection:
+        assert unmetered_sites(connection) == ["b"]
+
+
+def test_a_changed_site_is_metered_again(store):
+    site = put_site(store, connection_kw=10)
+    feed(store, every(key(), [60, 60.1, 63, 63.1]))
+    assert kwh(store, site) == 0.2
+    site = put_site(store, connection_kw=50)
+    with store.writing() as connection:
+        remeter_site(connection, site.id)
+    meter_pending(store, NOW + timedelta(days=1))
+    assert kwh(store, site) == 3.1
+
+
+def test_an_import_is_metered_and_undone_in_its_own_transaction(store):
+    site = put_site(store)
+    add(store, every(key(source="file:1"), [60, 60.1, 160, 160.1]))
+    with store.writing() as connection:
+        (stored,) = series_of(connection, site.id)
+        meter_series(connection, site, stored, NOW)
+    assert kwh(store, site) == 0.2
+    with store.writing() as connection:
+        delete_readings(connection, stored.id)
+        delete_series(connection, stored)
+        assert len(read_samples(connection, stored.id).time_ms) == 0
+        assert events_reaching(connection, stored.id, 0) == []
+    assert energy(store, site).channels == {}
+
+
+@pytest.mark.parametrize("kind", ["lifetime", "daily", "power"])
+def test_absurd_values_add_nothing(store, kind):
+    site = put_site(store)
+    sound = [0] * 3 if kind == "power" else [1.5] * 3
+    feed(store, every(key(kind=kind), [*sound, 9e12, -9e12, 9e12, -5, *sound]))
+    assert kwh(store, site) == 0
