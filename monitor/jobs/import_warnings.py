@@ -1,18 +1,21 @@
 """What a user should know about a file that was read without trouble."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
 from monitor.jobs.read_files import ChannelSummary
 from monitor.metering.channels import GRID_CHANNELS, MAIN_CHANNELS
-from monitor.model.calendar import SLOTS_PER_HOUR, day_of
+from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, day_of
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals
+from monitor.model.errors import InputError
 from monitor.model.site import Site
 from monitor.sources.files.intervals import span_of
 from monitor.store.tariffs import find_tariff
-from monitor.tariffs.lines import ALL_HOURS, PEAK_KW
+from monitor.tariffs.account import Account
+from monitor.tariffs.plan import plan_for
 from monitor.tariffs.tariff import Tariff
 
 # Honest meters differ by a few per cent.
@@ -76,11 +79,11 @@ def coarseness_warnings(
     first, last = day_of(slots[0], site.zone), day_of(slots[-1], site.zone)
     history = site.tariff_history
     for change, following in zip(history, (*history[1:], None), strict=True):
-        if (following and following.start <= first) or (
-            change.start > last and change != history[0]
-        ):
+        day = min(last, following.start - ONE_DAY) if following else last
+        if day < first or (day < change.start and change != history[0]):
             continue
-        if (tariff := find_tariff(connection, change.tariff)) and _needs_intervals(tariff, coarse):
+        tariff = find_tariff(connection, change.tariff)
+        if tariff and _needs_intervals(tariff, site, max(day, change.start), coarse):
             yield (
                 f"The tariff '{change.tariff}' depends on when energy flowed, which this file "
                 "does not show. Its totals are spread over a usual day, so bills will be "
@@ -93,15 +96,18 @@ def coarseness_warnings(
         yield "Import and export worked out from such long totals of use and output are only rough."
 
 
-def _needs_intervals(tariff: Tariff, coarse: Sequence[ChannelSummary]) -> bool:
-    file = tariff.file
-    monthly = any(summary.interval_minutes > 25 * 60 for summary in coarse)
-    return bool(tariff.series or file.metering.net_each_interval) or any(
-        line.windows != (ALL_HOURS,)
-        or line.quantity == PEAK_KW
-        or (monthly and line.steps_per == "each_day")
-        for line in file.all_lines
-    )
+def _needs_intervals(
+    tariff: Tariff, site: Site, day: date, coarse: Sequence[ChannelSummary]
+) -> bool:
+    day = min(max(day, tariff.first_day or day), tariff.last_day or date.max)
+    try:
+        needs = plan_for(tariff, Account.of(site), Period(day, day)).needs
+    except InputError:
+        # Settling will report what is wrong with the tariff.
+        return False
+    by_day = needs.daily and any(summary.interval_minutes > 25 * 60 for summary in coarse)
+    by_time = needs.by_window or needs.peak_windows or needs.valued
+    return bool(by_day or by_time or tariff.file.metering.net_each_interval)
 
 
 def _kwh(intervals: Intervals, where: np.ndarray) -> float:

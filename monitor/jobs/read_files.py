@@ -95,7 +95,9 @@ def channels_of(
     for channel, streams in energies.items():
         terms[channel].append(spread_streams(streams, location))
     summed = {channel: add_intervals(terms[channel]) for channel in Channel if terms[channel]}
-    channels = {c: each for c, each in summed.items() if c is not Channel.NET and each.known.any()}
+    channels: dict[Channel, Intervals] = {
+        c: each for c, each in summed.items() if c is not Channel.NET and each.known.any()
+    }
     if not channels:
         raise InputError(
             f"{place} gives no energy: it needs a value, or two believable readings of a counter. "

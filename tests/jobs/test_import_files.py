@@ -137,7 +137,7 @@ def test_energy_in_the_future_is_refused_but_empty_days_are_not(load):
     assert summary["channels"][0]["last_day"] == "2024-06-15"
 
 
-@pytest.mark.parametrize(("tariff", "warned"), [("us-ca-nem2", True), ("vn-evn-fit2", False)])
+@pytest.mark.parametrize(("tariff", "warned"), [("us-ca-nem2", True), ("de-eeg", False)])
 def test_daily_totals_warn_when_the_tariff_needs_hours(load, store, tariff, warned):
     put_site(store, tariff=tariff)
     assert any("hourly or finer" in warning for warning in load(DAYS)[0]["warnings"]) == warned

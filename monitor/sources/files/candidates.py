@@ -7,7 +7,14 @@ import numpy as np
 
 from monitor.model.errors import InputError
 from monitor.sources.files import words
-from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting, choose_meter
+from monitor.sources.files.contents import (
+    MILLI_PER_UNIT,
+    Floats,
+    Ints,
+    Setting,
+    choose_meter,
+    distinct,
+)
 from monitor.sources.files.layouts import Layout
 from monitor.sources.files.numbers import (
     decimal_mark,
@@ -20,7 +27,10 @@ from monitor.sources.files.table import Column, Table
 from monitor.sources.files.words import Meaning
 
 _MOST_LABELS = 64
-_PLAIN = {mark: re.compile(rf"-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?") for mark in ".,"}
+_PLAIN_LINES = {
+    mark: re.compile(rf"(?:(?:-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?)?(?:\n|$))*+") for mark in ".,"
+}
+_SCALES = {unit.lower(): scale for unit, scale in MILLI_PER_UNIT.items()}
 
 
 @dataclass(slots=True, eq=False)
@@ -140,7 +150,7 @@ def _split_rows(
         return key
 
     def repeats(by: list[tuple[list[str], Ints]]) -> int:
-        return len(rows) - len(np.unique(wall_ms[rows] // 1000 * 2**20 + keys(by)))
+        return len(rows) - len(distinct(wall_ms[rows] // 1000 * 2**20 + keys(by)))
 
     # Where stamps still repeat, another column tells the rows apart: a meter or a register.
     for found in spare if numeric else ():
@@ -215,15 +225,20 @@ def parse_values(candidates: list[Candidate], table: Table, layout: Layout) -> N
 def _parse_column(column: Column, mark: str) -> tuple[Floats, Floats]:
     """For each text its number (infinite if it is none), and the scale of a unit written in it."""
     numbers, scales = np.empty(len(column.texts)), np.zeros(len(column.texts))
-    is_plain = _PLAIN[mark].fullmatch
-    for at, text in enumerate(column.each_text()):
-        if is_plain(text):
-            numbers[at] = float(text.replace(",", "."))
-        elif found := plain_number(text, mark):
-            numbers[at] = float(found[0])
-            scales[at] = MILLI_PER_UNIT.get(words.unit_in(found[1]) or "", 0) if found[1] else 0
+    start = 0
+    for texts in column.chunks():
+        joined = "\n".join(texts)
+        if _PLAIN_LINES[mark].fullmatch(joined) and joined.count("\n") < len(texts):
+            plain = joined.replace(",", ".").split("\n")
+            numbers[start : start + len(texts)] = [float(text or "nan") for text in plain]
         else:
-            numbers[at] = np.nan if is_blank(text) else np.inf
+            for at, text in enumerate(texts, start):
+                if found := plain_number(text, mark):
+                    numbers[at] = float(found[0])
+                    scales[at] = _SCALES.get(found[1].lower(), 0)
+                else:
+                    numbers[at] = np.nan if is_blank(text) else np.inf
+        start += len(texts)
     return numbers, scales
 
 

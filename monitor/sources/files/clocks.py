@@ -1,6 +1,7 @@
 """Times of day as people write them, alone or after a date."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _TIME_AFTER_DAY = re.compile(
     r"(?:(?<=\d)[Tt_]|[ ,]+)(?=\d{1,2}(?::\d\d|[.h]\d\d(?:\.\d\d(?!\d))?(?![.\d])| ?[aApP]\.?[mM]\b))"
 )
 _TIME_BEFORE_DAY = re.compile(r"(\d{1,2}:\d\d(?::\d\d)?(?: ?[aApP][mM])?),? (\d[\d./-]{5,9})")
+# The middle of 2026-06-15T10:00 or 15.06.2026 10:00.
+_USUAL = re.compile(r"\d[T ]\d\d:")
 _BARE_HOUR = re.compile(r"(\d[\d./-]{6,8}\d)[T ](\d{1,2}(?:-\d{1,2})?)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T ]?(\d\d)(\d\d)(\d\d)?(Z?)")
 # Only names that mean one offset. CET and EST often stand for the local clock, summer or winter.
@@ -72,7 +75,7 @@ def _single(text: str) -> Clock | None:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The day, and the time of day or "". Neither is checked."""
-    if text[10:11] in ("T", " ") and text[13:14] == ":" and text[9].isdigit():
+    if _USUAL.fullmatch(text[9:14]):
         return text[:10], text[11:]
     text = text.strip("'=\"").replace("\xa0", " ").replace("\u202f", " ")
     if found := _TIME_BEFORE_DAY.fullmatch(text):
@@ -84,6 +87,13 @@ def split_stamp(text: str) -> tuple[str, str]:
     if found := _COMPACT.fullmatch(text):
         return found[1], f"{found[2]}:{found[3]}:{found[4] or '00'}{found[5]}"
     return text, ""
+
+
+def split_stamps(texts: list[str]) -> tuple[Sequence[str], Sequence[str]]:
+    if all(map(_USUAL.fullmatch, {text[9:14] for text in texts})):
+        return [text[:10] for text in texts], [text[11:] for text in texts]
+    days, clocks = zip(*map(split_stamp, texts), strict=True)
+    return days, clocks
 
 
 def is_stamp(text: str) -> bool:

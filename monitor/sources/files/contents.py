@@ -48,9 +48,8 @@ class Stream:
 
     def until(self, last_ms: int) -> "Stream":
         kept = slice(int(np.searchsorted(self.starts_ms, last_ms, "right")))
-        arrays = (self.starts_ms, self.ends_ms, self.milliwh, self.quality)
-        starts_ms, ends_ms, milliwh, quality = (array[kept] for array in arrays)
-        return replace(self, starts_ms=starts_ms, ends_ms=ends_ms, milliwh=milliwh, quality=quality)
+        arrays = ("starts_ms", "ends_ms", "milliwh", "quality")
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def split_net(self) -> list["Stream"]:
         """Import and export, from values of import minus export."""
@@ -73,6 +72,12 @@ class Contents:
 
 class NoTableError(InputError):
     """Nothing here looks like meter data. In a zip or workbook, the other parts may."""
+
+
+def distinct(values: Ints) -> Ints:
+    """As `np.unique`, whose hashing is many times slower on times that are nearly in order."""
+    ordered = np.sort(values, kind="stable")
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 
 
 def whole_milli(milli: Floats, place: str) -> Ints:

@@ -27,10 +27,10 @@ class Daylight:
             starts, ends, milli = flow.steps()
             if not len(milli) or np.median(ends - starts) > 3 * HOUR_MS:
                 return None
-            so_far = np.cumsum(milli)
-            times = np.stack([starts, ends], 1).ravel()
-            levels = np.stack([so_far - milli, so_far], 1).ravel()
-            total += np.diff(np.interp(self._edges_ms, times, levels))
+            begun = np.maximum(np.searchsorted(starts, self._edges_ms, "right") - 1, 0)
+            lengths = np.maximum(ends[begun] - starts[begun], 1)
+            to_come = np.clip((ends[begun] - self._edges_ms) / lengths, 0, 1)
+            total += np.diff(np.cumsum(milli)[begun] - milli[begun] * to_come)
         # One false spike must not decide it.
         limit = np.quantile(np.abs(total[total != 0]), 0.99) if total.any() else 0
         enough = self._night.sum() >= 3 and self._midday.sum() >= 4

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.metering.spread import DAY_MS, HOUR_MS
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
 from monitor.sources.files import words
 from monitor.sources.files.candidates import Candidate
-from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting
-from monitor.sources.files.timeline import Timeline
+from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting, distinct
+from monitor.sources.files.timeline import Placed, Timeline
 
 COUNTERS = (SeriesKind.LIFETIME, SeriesKind.DAILY)
 _STATED_KINDS = {
@@ -32,9 +33,15 @@ class Flow:
     milli: Floats
     repeats: int = 0
 
+    @property
+    def known(self) -> NDArray[np.bool_] | slice:
+        """An index of the values that are not blank. A slice, if it can be, saves copies."""
+        blank = np.isnan(self.milli)
+        return ~blank if blank.any() else slice(None)
+
     def steps(self) -> tuple[Ints, Ints, Floats]:
         """Energy between times, roughly: a counter's faults are not judged here."""
-        known = ~np.isnan(self.milli)
+        known = self.known
         starts, ends, milli = self.starts_ms[known], self.ends_ms[known], self.milli[known]
         if self.kind in COUNTERS:
             return starts[:-1], starts[1:], np.maximum(np.diff(milli), 0)
@@ -89,7 +96,7 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
         restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])
         # After a false zero, a lifetime counter comes straight back.
         restarts &= np.append(values[2:] < values[:-2], True)
-        days = len(np.unique(wall_ms // DAY_MS))
+        days = len(distinct(wall_ms // DAY_MS))
         if restarts.sum() >= 0.8 * falls and days / 2 - 1 <= falls <= days + 1:
             return (
                 SeriesKind.DAILY if words.TODAY.search(name) or words.COUNTER.search(name) else None
@@ -109,21 +116,40 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
     return SeriesKind.LIFETIME if too_large and words.COUNTER.search(name) else None
 
 
-def place_flow(candidate: Candidate, kind: SeriesKind, timeline: Timeline) -> Flow:
-    rows, values = candidate.rows, candidate.values
-    if kind in COUNTERS:
-        rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
-        order, starts, ends = timeline.readings(rows)
-    else:
-        order, starts, ends = timeline.intervals(rows, np.nan_to_num(values) == 0)
-    rows, milli = rows[order], values[order] * MILLI_PER_UNIT[candidate.unit or "kWh"]
-    if kind is SeriesKind.POWER:
-        milli *= (ends - starts) / HOUR_MS
-    if kind in COUNTERS:
-        return Flow(candidate, kind, rows, starts, ends, milli)
-    # Of rows for one time, blank ones give way, equal ones count once and others are an error.
-    order = np.lexsort((np.isnan(milli), starts))
-    rows, starts, ends, milli = rows[order], starts[order], ends[order], milli[order]
+def place_flows(
+    candidates: list[Candidate], kinds: list[SeriesKind], timeline: Timeline
+) -> list[Flow]:
+    flows = []
+    # The columns of a wide table have the same rows, and share the arrays of their times.
+    placed: dict[int, Placed] = {}
+    for candidate, kind in zip(candidates, kinds, strict=True):
+        rows, milli = candidate.rows, candidate.values
+        milli *= MILLI_PER_UNIT[candidate.unit or "kWh"]
+        candidate.values = np.zeros(0)
+        if kind in COUNTERS:
+            rows, milli = rows[~np.isnan(milli)], milli[~np.isnan(milli)]
+            order, times, _, _ = timeline.readings(rows)
+            flows.append(Flow(candidate, kind, rows[order], times, times, milli[order]))
+            continue
+        if id(rows) not in placed:
+            placed[id(rows)] = timeline.intervals(rows)
+        order, starts, ends, skipped = placed[id(rows)]
+        # Some portals list 24 hours on every day, with nothing in the one that did not happen.
+        timeline.refuse_skipped(rows[skipped[np.nan_to_num(milli[skipped]) != 0]])
+        milli = milli[order]
+        if kind is SeriesKind.POWER:
+            milli *= (ends - starts) / HOUR_MS
+        flow = Flow(candidate, kind, rows[order], starts, ends, milli)
+        flows.append(_once(flow, timeline) if (starts[1:] < ends[:-1]).any() else flow)
+    return flows
+
+
+def _once(flow: Flow, timeline: Timeline) -> Flow:
+    """Of rows for one time, blank ones give way, equal ones count once and others are an error."""
+    candidate, kind = flow.source, flow.kind
+    order = np.lexsort((np.isnan(flow.milli), flow.starts_ms))
+    rows, starts, ends = (array[order] for array in (flow.rows, flow.starts_ms, flow.ends_ms))
+    milli = flow.milli[order]
     again = np.flatnonzero(starts[1:] < ends[:-1]) + 1
     same = (milli[again] == milli[again - 1]) & (ends[again] == ends[again - 1])
     if len(clashes := again[~same & ~np.isnan(milli[again])]):

@@ -16,7 +16,7 @@ from monitor.sources.files.candidates import (
 from monitor.sources.files.contents import Contents, NoTableError, Setting
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.directions import Directions
-from monitor.sources.files.flows import COUNTERS, Flow, find_kinds, place_flow
+from monitor.sources.files.flows import COUNTERS, Flow, find_kinds, place_flows
 from monitor.sources.files.layouts import Layout, known_layout
 from monitor.sources.files.stamps import read_stamps
 from monitor.sources.files.streams import check_size, one_measure, to_streams, without_idle
@@ -127,7 +127,7 @@ def _place(
         contents.notes.append(f"'{timeline.stamps.name}' is the time of each counter reading.")
     if not timeline.stamps.has_offsets:
         contents.notes.append(f"Times are by the clock of {timeline.zone}.")
-    flows = [place_flow(*pair, timeline) for pair in zip(candidates, kinds, strict=True)]
+    flows = place_flows(candidates, kinds, timeline)
     if not (flows := [flow for flow in flows if len(flow.rows)]):
         raise NoTableError(f"{table.place} has no values at times that exist. Check --timezone.")
     return flows

@@ -5,8 +5,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 from monitor.model.documents import marked_encoding
@@ -17,14 +17,16 @@ from monitor.sources.files.workbooks import read_sheets
 
 MAX_LINES = 5_000_000
 MAX_COLUMNS = 2_000
-MAX_LINE_CHARACTERS = 100_000
+MAX_LINE_BYTES = 100_000
 # Titles and account details take a few lines; the header is among these.
 HEAD_ROWS = 200
 _SEPARATORS = ("\t", ";", ",", "|")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1258", "cp1251", "cp1253", "cp1257", "cp850", "mac_roman")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+
+Record = tuple[int, list[str]]
 
 
 class Row(NamedTuple):
@@ -39,9 +41,24 @@ class Row(NamedTuple):
 class Sheet(NamedTuple):
     # Empty for a CSV.
     name: str
-    rows: Iterator[Row]
+    place: str
+    # Line numbers and cells, untrimmed.
+    records: Iterator[Record]
     # The mark that 1.234 has if no number in the file settles it, where the format tells.
     decimal_mark: str | None = None
+
+    @property
+    def rows(self) -> Iterator[Row]:
+        """The records not yet read, trimmed and without the empty ones."""
+        for line, cells in self.records:
+            row = trimmed(line, cells)
+            if any(row.cells[MAX_COLUMNS:]):
+                raise InputError(
+                    f"{self.place}, line {line} is over the limit of {MAX_COLUMNS:,} columns. "
+                    "Is it a table?"
+                )
+            if any(row.cells):
+                yield row
 
 
 class Header(NamedTuple):
@@ -100,15 +117,14 @@ def open_sheets(data: bytes, place: str) -> Iterator[Sheet]:
         raise InputError(f"{place} is over the limit of {MAX_FILE_BYTES:,} bytes. Split it.")
     if is_workbook(data):
         for name, rows in read_sheets(data, place):
-            yield Sheet(name, _tidy(enumerate(rows, 1), place))
+            yield Sheet(name, f"{place}, sheet {name}", enumerate(rows, 1))
         return
     encoding = detect_encoding(data, place)
-    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
-        raise InputError(f"{place} is over the limit of {MAX_LINES:,} lines. Split it.")
-    head = list(islice(_lines(data, encoding, place), HEAD_ROWS))
+    _check_lines(data, place)
+    head = list(islice(_lines(data, encoding), HEAD_ROWS))
     separator = _find_separator([line.strip("\r\n\ufeff") for line in head])
-    records = _records(_lines(data, encoding, place), separator, place)
-    yield Sheet("", _tidy(records, place), "." if separator == "," else None)
+    records = _records(_lines(data, encoding), separator, place)
+    yield Sheet("", place, records, "." if separator == "," else None)
 
 
 def detect_encoding(data: bytes, place: str) -> str:
@@ -129,17 +145,19 @@ def detect_encoding(data: bytes, place: str) -> str:
     return "utf-8"
 
 
-def _lines(data: bytes, encoding: str, place: str) -> Iterator[str]:
+def _lines(data: bytes, encoding: str) -> Iterator[str]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
-    line = text.readline(MAX_LINE_CHARACTERS).lstrip("\ufeff")
-    while line:
-        if len(line) == MAX_LINE_CHARACTERS:
+    return chain([text.readline().lstrip("\ufeff")], text)
+
+
+def _check_lines(data: bytes, place: str) -> None:
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{place} is over the limit of {MAX_LINES:,} lines. Split it.")
+    for start in range(0, len(data) - MAX_LINE_BYTES, MAX_LINE_BYTES):
+        if all(data.find(end, start, start + MAX_LINE_BYTES) < 0 for end in (b"\n", b"\r")):
             raise InputError(
-                f"{place} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters. "
-                "Is it a table?"
+                f"{place} has a line over the limit of {MAX_LINE_BYTES:,} bytes. Is it a table?"
             )
-        yield line
-        line = text.readline(MAX_LINE_CHARACTERS)
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -154,7 +172,7 @@ def _find_separator(lines: list[str]) -> str:
     return next(mark for mark in _SEPARATORS if counts[mark] >= 0.7 * max(counts.values()))
 
 
-def _records(lines: Iterator[str], separator: str, place: str) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: Iterator[str], separator: str, place: str) -> Iterator[Record]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -177,12 +195,5 @@ def _holds_rows(cell: str, separator: str) -> bool:
     )
 
 
-def _tidy(records: Iterable[tuple[int, list[str]]], place: str) -> Iterator[Row]:
-    for line, cells in records:
-        cells = [cell.strip(_PADDING) for cell in cells]
-        if len(cells) > MAX_COLUMNS and any(cells[MAX_COLUMNS:]):
-            raise InputError(
-                f"{place}, line {line} is over the limit of {MAX_COLUMNS:,} columns. Is it a table?"
-            )
-        if any(cells):
-            yield Row(line, cells)
+def trimmed(line: int, cells: list[str]) -> Row:
+    return Row(line, [cell.strip(PADDING) for cell in cells])

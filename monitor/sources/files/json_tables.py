@@ -39,7 +39,7 @@ def json_sheet(data: bytes, encoding: str, place: str) -> Sheet:
         for number, record in enumerate(_records(document, {}, 0, place), 1):
             yield Row(number, [record.get(name, "") for name in names])
 
-    return Sheet("", rows(), ".")
+    return Sheet("", place, rows(), ".")
 
 
 def _records(value: Any, around: Record, depth: int, place: str) -> Iterator[Record]:
@@ -88,7 +88,7 @@ def _holds_list(value: Any) -> bool:
 
 
 def _fields(record: dict[str, Any], prefix: str, depth: int) -> Record:
-    fields = {}
+    fields: Record = {}
     for name, value in record.items():
         if isinstance(value, dict) and depth < MAX_JSON_DEPTH:
             fields |= _fields(value, f"{prefix}{name} ", depth + 1)

@@ -23,7 +23,7 @@ from monitor.sources.files.contents import (
 )
 from monitor.sources.files.grid import Row
 from monitor.sources.files.layouts import Layout
-from monitor.sources.files.numbers import is_blank, not_a_number
+from monitor.sources.files.numbers import is_blank, not_a_number, plain_number
 from monitor.sources.files.words import Meaning, unit_in
 
 MARKET_TIME = timezone(timedelta(hours=10))
@@ -107,7 +107,7 @@ def _read_days(rows: Iterable[Row], place: str) -> dict[str, dict[str, dict[int,
                 elif details.nmi_suffix[:1].upper() in _CHANNELS:
                     raise ValueError(f"its unit '{details.uom}' is not one of energy")
             elif kind == "400" and day:
-                event = parse_400_row(cells, details.interval_length)
+                event: Any = parse_400_row(cells, details.interval_length)
                 day.quality[event.start_interval - 1 : event.end_interval] = _quality(
                     event.quality_method
                 )
@@ -135,11 +135,12 @@ def _read_day(cells: list[str], minutes: int, unit: str, at: str) -> tuple[int, 
     if len(cells[1]) != 8 or not cells[1].isdigit() or cells[1] < str(EARLIEST_YEAR):
         raise ValueError(f"'{cells[1][:20]}' is not a day like 20260615")
     datetime.strptime(cells[1], "%Y%m%d")  # noqa: DTZ007
-    record = parse_300_row([*cells[:2], *texts, *cells[count + 2 :]], minutes, unit, "")
-    values = np.array([reading.read_value for reading in record.interval_values], np.float64)
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
-        if not is_blank(texts[index]):
-            raise not_a_number(texts[index], ".", at)
+    # The values go round it: an object for each would take longer than all the rest.
+    record: Any = parse_300_row([*cells[:2], "", *cells[count + 2 :]], 1440, unit, "")
+    try:
+        values = np.array(texts, np.float64)
+    except ValueError:
+        values = np.array([_value(text, at) for text in texts])
     if (values < 0).any():
         raise ValueError("it has a negative value")
     issued = record.update_datetime
@@ -150,6 +151,14 @@ def _read_day(cells: list[str], minutes: int, unit: str, at: str) -> tuple[int, 
         np.full(count, _quality(record.quality_method), np.uint8),
     )
     return epoch_ms(record.interval_date.replace(tzinfo=MARKET_TIME)), day
+
+
+def _value(text: str, at: str) -> float:
+    if number := plain_number(text, "."):
+        return float(number[0])
+    if is_blank(text):
+        return np.nan
+    raise not_a_number(text, ".", at)
 
 
 def _quality(flag: str) -> Quality:

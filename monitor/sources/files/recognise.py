@@ -80,17 +80,16 @@ def _read_one(data: bytes, place: str, layout: Layout, setting: Setting) -> Foun
         if opening.startswith("{") or (
             opening.startswith("[") and opening[1:].lstrip()[:1] in "[{]"
         ):
-            return _read_sheet(json_sheet(data, encoding, place), place, layout, setting)
+            return _read_sheet(json_sheet(data, encoding, place), layout, setting)
     sheets = (s for s in open_sheets(data, place) if layout.sheet in (None, s.name) or not s.name)
-    return _read_parts((partial(_read_sheet, s, place, layout, setting) for s in sheets), place)
+    return _read_parts((partial(_read_sheet, s, layout, setting) for s in sheets), place)
 
 
-def _read_sheet(sheet: Sheet, place: str, layout: Layout, setting: Setting) -> Found:
-    place = f"{place}, sheet {sheet.name}" if sheet.name else place
+def _read_sheet(sheet: Sheet, layout: Layout, setting: Setting) -> Found:
     head = list(islice(sheet.rows, 20))
     if not head:
         return []
-    sheet = sheet._replace(rows=chain(head, sheet.rows))
+    sheet = sheet._replace(records=chain(head, sheet.records))
     if is_nem(head):
-        return [(place, read_nem12(sheet.rows, layout, setting, place))]
-    return [(place, interpret(read_table(sheet, place), layout, setting))]
+        return [(sheet.place, read_nem12(sheet.rows, layout, setting, sheet.place))]
+    return [(sheet.place, interpret(read_table(sheet), layout, setting))]

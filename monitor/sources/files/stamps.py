@@ -1,7 +1,6 @@
 """Which columns tell the time, and what they say, still as written."""
 
 import re
-from array import array
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
@@ -17,10 +16,10 @@ from monitor.sources.files.clocks import (
     is_stamp,
     read_clock,
     split_range,
-    split_stamp,
+    split_stamps,
     starts_row,
 )
-from monitor.sources.files.contents import Ints
+from monitor.sources.files.contents import Ints, distinct
 from monitor.sources.files.days import (
     DateOrder,
     DayOrderError,
@@ -30,7 +29,7 @@ from monitor.sources.files.days import (
     spreadsheet_day,
 )
 from monitor.sources.files.layouts import Layout
-from monitor.sources.files.table import Column, Table, declared_order
+from monitor.sources.files.table import Column, Table, declared_order, places_of
 
 _EPOCH = date(1970, 1, 1)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -86,7 +85,7 @@ def read_stamps(table: Table, layout: Layout, notes: list[str]) -> tuple[list[St
         timed += [_with_clock(*pair, table) for pair in zip(paired, clocks, strict=True)]
     if timed:
         return [_with_late_midnights(stamps) for stamps in timed], used
-    repeated = len(np.unique(days[0].day)) < len(days[0].day)
+    repeated = len(distinct(days[0].day)) < len(days[0].day)
     for column in table.columns if repeated else ():
         if column not in used and (counted := _with_hour_numbers(days[0], column, table, layout)):
             return [counted], used | {column}
@@ -188,11 +187,13 @@ def _parse(column: Column, table: Table) -> tuple[dict[str, Written], list[Clock
     """A million stamps hold a few thousand days and times: those, and each row's place in both."""
     day_places: dict[str, int] = {}
     clock_places: dict[str, int] = {}
-    pairs = array("i")
-    for day_text, clock_text in map(split_stamp, column.each_text()):
-        pairs.append(day_places.setdefault(day_text, len(day_places)))
-        pairs.append(clock_places.setdefault(clock_text, len(clock_places)))
-    places = np.array(pairs).reshape(-1, 2)[column.codes]
+    pairs = []
+    for texts in column.chunks():
+        day_texts, clock_texts = split_stamps(texts)
+        pairs.append(
+            np.stack([places_of(day_texts, day_places), places_of(clock_texts, clock_places)], 1)
+        )
+    places = np.concatenate(pairs).astype(np.int64)[column.codes]
     days = [read_day(text) for text in day_places]
     clocks = [read_clock(text) if text else Clock(0) for text in clock_places]
     bad = np.array([not day for day in days])[places[:, 0]]

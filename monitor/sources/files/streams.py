@@ -10,7 +10,7 @@ from monitor.model.energy import Channel, Quality
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
 from monitor.sources.files import words
-from monitor.sources.files.contents import Contents, Setting, Stream, whole_milli
+from monitor.sources.files.contents import Contents, Setting, Stream, distinct, whole_milli
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.flows import COUNTERS, Flow
 from monitor.sources.files.table import Table
@@ -54,8 +54,8 @@ def one_measure(flows: list[Flow], place: str) -> list[Flow]:
     for flow, register in zip(flows, registers, strict=True):
         if not register and _is_sum(flow, [other for other in flows if other is not flow]):
             return [flow]
-    starts = np.concatenate([flow.starts_ms[~np.isnan(flow.milli)] for flow in flows])
-    take_turns = kind not in COUNTERS and len(np.unique(starts)) == len(starts)
+    starts = np.concatenate([flow.starts_ms[flow.known] for flow in flows])
+    take_turns = kind not in COUNTERS and len(distinct(starts)) == len(starts)
     if take_turns or (all(registers) and len(set(registers)) == len(flows)):
         return flows
     meaning = flows[0].source.meaning
@@ -98,7 +98,7 @@ def to_streams(
     flow: Flow, table: Table, estimated: np.ndarray, daylight: Daylight, contents: Contents
 ) -> list[Stream]:
     name, meaning = flow.source.name, flow.source.meaning
-    known = ~np.isnan(flow.milli)
+    known = flow.known
     rows, milli = flow.rows[known], whole_milli(flow.milli[known], f"{table.place}, '{name}'")
     quality = np.where(estimated[rows], Quality.ESTIMATED, Quality.MEASURED).astype(np.uint8)
     kind = flow.kind if flow.kind in COUNTERS else SeriesKind.ENERGY

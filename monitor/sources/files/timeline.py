@@ -10,7 +10,7 @@ from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
 from monitor.model.calendar import SLOT_MS
 from monitor.model.errors import InputError
 from monitor.sources.files.clocks import NO_OFFSET
-from monitor.sources.files.contents import Contents, Ints
+from monitor.sources.files.contents import Contents, Ints, distinct
 from monitor.sources.files.layouts import Layout
 from monitor.sources.files.stamps import Stamps
 from monitor.sources.files.table import Table
@@ -24,6 +24,8 @@ class Placed(NamedTuple):
     order: Ints
     starts_ms: Ints
     ends_ms: Ints
+    # Positions left out, because the clock skipped their time.
+    skipped: Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,7 +42,7 @@ class Timeline:
     @classmethod
     def of(cls, found: list[Stamps], table: Table, layout: Layout, zone: tzinfo) -> "Timeline":
         # Beside the local time there may be UTC, which has no doubtful hour, or a date of issue.
-        variety = [len(np.unique(stamps.wall_ms[:5000])) for stamps in found]
+        variety = [len(distinct(stamps.wall_ms[:5000])) for stamps in found]
         found = [s for s, count in zip(found, variety, strict=True) if 2 * count > max(variety)]
         found.sort(key=lambda stamps: (stamps.marks is None, not stamps.has_offsets))
         stamps = next((stamps for stamps in found if stamps.marks != "end"), found[0])
@@ -48,7 +50,7 @@ class Timeline:
         if ends and stamps.marks is None and not (stamps.wall_ms <= ends.wall_ms).mean() > 0.9:
             stamps, ends = ends, None
         stamps = replace(stamps, marks="start" if ends else layout.stamps or stamps.marks)
-        steps = np.diff(np.unique(stamps.wall_ms))
+        steps = np.diff(distinct(stamps.wall_ms))
         step_ms = _commonest(steps) if len(steps) else None
         if layout.interval_minutes:
             step_ms = layout.interval_minutes * MINUTE_MS
@@ -108,18 +110,19 @@ class Timeline:
         if self.whole_days and not stamps.timed and self.layout.stamps == "end":
             stamps = replace(stamps, day=stamps.day + 1)
         instants, skipped = self._instants(stamps)
-        self._refuse_skipped(rows[order][skipped])
+        self.refuse_skipped(rows[order][skipped])
         by_time = np.argsort(instants, kind="stable")
-        return Placed(order[by_time], instants[by_time], instants[by_time])
+        instants = instants[by_time]
+        return Placed(order[by_time], instants, instants, skipped)
 
-    def intervals(self, rows: Ints, empty: np.ndarray) -> Placed:
-        """For energy or power. `empty` rows may stand at a time that the clock skipped."""
+    def intervals(self, rows: Ints) -> Placed:
+        """For energy or power."""
         order = self.oldest_first(rows)
         stamps = self.stamps.take(rows[order])
         if self.whole_days:
             starts, ends = self._days(stamps, rows[order])
             by_time = np.argsort(starts, kind="stable")
-            return Placed(order[by_time], starts[by_time], ends[by_time])
+            return Placed(order[by_time], starts[by_time], ends[by_time], order[:0])
         instants, skipped = self._instants(stamps)
         if stamps.marks == "end" and (len(skipped) or _repeats(instants)):
             # Some files add the length to the start's clock time, across a clock change too.
@@ -127,21 +130,20 @@ class Timeline:
             starts, others = self._instants(replace(stamps, clock_ms=stamps.clock_ms - step_ms))
             if len(others) + _repeats(starts) < len(skipped) + _repeats(instants):
                 instants, skipped = starts + step_ms, others
-        self._refuse_skipped(rows[order][skipped[~empty[order][skipped]]])
         by_time = np.argsort(instants, kind="stable")
         by_time = by_time[~np.isin(by_time, skipped)]
-        order, instants = order[by_time], instants[by_time]
-        distinct, places = np.unique(instants, return_inverse=True)
+        order, instants, skipped = order[by_time], instants[by_time], order[skipped]
+        times, places = np.unique(instants, return_inverse=True)
         lengths = self._stated_lengths(rows[order], instants)
         if stamps.marks == "end":
-            room = np.diff(distinct, prepend=-(2**62))[places]
+            room = np.diff(times, prepend=-(2**62))[places]
             if lengths is None:
-                lengths = self._lengths(-distinct[::-1])[::-1][places]
-            return Placed(order, instants - np.minimum(lengths, room), instants)
-        room = np.diff(distinct, append=2**62)[places]
+                lengths = self._lengths(-times[::-1])[::-1][places]
+            return Placed(order, instants - np.minimum(lengths, room), instants, skipped)
+        room = np.diff(times, append=2**62)[places]
         if lengths is None:
-            lengths = self._lengths(distinct)[places]
-        return Placed(order, instants, instants + np.minimum(lengths, room))
+            lengths = self._lengths(times)[places]
+        return Placed(order, instants, instants + np.minimum(lengths, room), skipped)
 
     def _instants(self, stamps: Stamps) -> tuple[Ints, Ints]:
         wall_ms = stamps.wall_ms
@@ -151,18 +153,18 @@ class Timeline:
         local = stamps.offset_ms == NO_OFFSET
         instants = np.where(local, instants, wall_ms - stamps.offset_ms)
         # On a day of 23 or 25 hours, the clock column may count the hours since midnight.
-        days = np.unique(stamps.day)
+        days = distinct(stamps.day)
         starts, stops = midnights(days, self.zone), midnights(days + 1, self.zone)
         for at in np.flatnonzero(stops - starts != DAY_MS).tolist():
             on_day = np.flatnonzero((stamps.day == days[at]) & local)
             clocks = np.sort(stamps.clock_ms[on_day])
-            steps = np.unique(np.diff(clocks))
+            steps = distinct(np.diff(clocks))
             if len(steps) == 1 and steps[0] * len(clocks) == stops[at] - starts[at]:
                 instants[on_day] = starts[at] + stamps.clock_ms[on_day]
                 local[on_day] = False
         return instants, skipped[local[skipped]]
 
-    def _refuse_skipped(self, rows: Ints) -> None:
+    def refuse_skipped(self, rows: Ints) -> None:
         if len(rows):
             raise InputError(
                 f"{self.table.at(int(rows[0]))}: this time does not exist in {self.zone}, where "
@@ -191,7 +193,7 @@ class Timeline:
         # An end of 00:59 or 00:59:59 is the last minute or second, included.
         lengths = -(-lengths // 1000) * 1000
         lengths += 1000 * (lengths % MINUTE_MS == 59_000)
-        return lengths + MINUTE_MS * (lengths % (5 * MINUTE_MS) == 4 * MINUTE_MS)
+        return np.where(lengths % (5 * MINUTE_MS) == 4 * MINUTE_MS, lengths + MINUTE_MS, lengths)
 
     def _lengths(self, instants: Ints) -> Ints:
         """A longer step is a gap, unless the file keeps to it for a day: meters are replaced."""
@@ -219,17 +221,17 @@ class Timeline:
 
     def _days(self, stamps: Stamps, rows: Ints) -> tuple[Ints, Ints]:
         day = self._local_days(stamps)
-        distinct = np.unique(day)
-        steps = np.diff(distinct)
+        times = distinct(day)
+        steps = np.diff(times)
         month = day.astype("datetime64[D]").astype("datetime64[M]")
         first, after = ((month + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
         monthly = len(steps) > 0 and ((day == first).all() or (day + 1 == after).all())
         if self.ends:
             last = self._local_days(self.ends.take(rows))
             # Is the end the last day, or the day after? The next row's start tells.
-            runs_on = np.isin(last[last > day], distinct).any()
+            runs_on = np.isin(last[last > day], times).any()
             after_end = runs_on or (
-                len(distinct) == 1 and (last == after).all() and (day == first).all()
+                len(times) == 1 and (last == after).all() and (day == first).all()
             )
             first, after = day, last + (not after_end)
             if (after <= first).any():
@@ -258,9 +260,9 @@ class Timeline:
 
 
 def _commonest(values: Ints) -> int:
-    distinct, counts = np.unique(values, return_counts=True)
-    return int(distinct[counts.argmax()])
+    times, counts = np.unique(values, return_counts=True)
+    return int(times[counts.argmax()])
 
 
 def _repeats(instants: Ints) -> int:
-    return len(instants) - len(np.unique(instants))
+    return len(instants) - len(distinct(instants))

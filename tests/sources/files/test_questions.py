@@ -57,6 +57,7 @@ DAMAGE = {
     "2024-06-14,5\n2024-06-15,inf": "'inf' is not a number",
     "13/06/2024,5\n06/14/2024,4": "another order",
     "2024-06-14,15000\n2024-06-15,14000": "far above the site's connection_kw",
+    "2024-06-14,5\nDate,Export (kWh)\n2024-06-15,4": "line 3 begins another table",
     "": "no rows with a date",
 }
 # fmt: on
