@@ -3,10 +3,12 @@
 import random
 import signal
 import sqlite3
+import sys
 import threading
 import time
 from contextlib import closing, contextmanager
 
+import psutil
 import pytest
 
 from monitor.store.database import DATABASE_FILE
@@ -97,3 +99,18 @@ def test_while_the_database_is_locked_nothing_is_acknowledged(store, home, login
             expected = list(range(first + 3000))
             wait_until(lambda expected=expected: stored_numbers(store) == expected, "the backlog")
             wait_until(service.healthy, "recovery")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs another process's limits set")
+def test_when_the_disk_is_full_ingest_waits_and_then_resumes(store, home, login):
+    with Served(home) as service:
+        process = psutil.Process(service.process.pid)
+        usual = process.rlimit(psutil.RLIMIT_FSIZE)
+        # Its writes now fail as on a full disk. The broker, already running, is not affected.
+        process.rlimit(psutil.RLIMIT_FSIZE, (1, usual[1]))
+        with Device(service.mqtt_port, login) as device:
+            device.send(*map(message, range(50)))
+        wait_until(lambda: "cannot store" in service.get("/healthz").text, "the complaint")
+        assert stored_numbers(store) == []
+        process.rlimit(psutil.RLIMIT_FSIZE, usual)
+        wait_until(lambda: stored_numbers(store) == list(range(50)), "the backlog")

@@ -14,7 +14,7 @@ def test_the_page_draws_each_sites_payback(store, home):
     books.settle("2024-02")
     with Served(home) as service:
         with browser_page(service.url) as page:
-            page.wait_for_selector(".chart .scatterlayer .trace")
+            page.wait_for_selector(".chart .scatterlayer .trace", state="attached")
             assert page.inner_text("section h2") == MARKUP
             traces = page.evaluate("document.querySelector('.chart').data")
             assert {trace["name"]: trace["y"] for trace in traces}["Realised"] == [34, 72]
