@@ -119,7 +119,7 @@ class _Span:
             intervals, start = intervals.over(self.slots), 0
         if missing := count - np.count_nonzero(intervals.quality[start : start + count]):
             hours = missing / SLOTS_PER_HOUR
-            self.notes[f"{hours:g} hours of {channel} are missing, and are not billed."] = None
+            self.notes[f"Missing, and so not billed: {hours:g} h of {channel}."] = None
         return intervals.milliwh[start : start + count]
 
     def _apply_metering(self, flows: dict[str, Milliwh]) -> None:

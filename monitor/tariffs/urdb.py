@@ -15,9 +15,7 @@ METERINGS = {
     "net_metering_kwh": {"true_up_month", "true_up_rate", "roll_over_true_up"},
     "net_metering_money": {"true_up_month", "roll_over_true_up", "sell_rate"},
     "net_billing": {"sell_rate"},
-    "net_billing_carryover": {
-        *("true_up_month", "roll_over_true_up", "credit_same_month", "credit_expires", "sell_rate")
-    },
+    "net_billing_carryover": {"true_up_month", "credit_same_month", "credit_expires", "sell_rate"},
     "buy_all_sell_all": {"sell_rate"},
 }
 _ENERGY, _EXPORT, _BANKED = "Energy", "Export credit", "Credit"
@@ -42,8 +40,6 @@ class NetMetering:
             raise InputError(
                 f"--metering: '{self.name}' is unknown. {suggest(self.name, METERINGS)}"
             )
-        if self.roll_over_true_up and self.credit_expires and not self.unheeded:
-            raise InputError("Give --roll-over-true-up or --credit-expires, not both.")
 
     @property
     def unheeded(self) -> list[str]:
@@ -110,7 +106,7 @@ def _banks(metering: NetMetering) -> tuple[Document, list[Document]]:
     line["deposits"] = [_EXPORT]
     waits = {}
     if metering.name == "net_billing_carryover":
-        fate = "expire" if metering.credit_expires else fate
+        fate = "expire" if metering.credit_expires else "pay"
         waits = {} if metering.credit_same_month else {"from_next_bill": True}
     return {"credit": {"unit": "money", "at_true_up": fate}}, [line | waits]
 
@@ -168,7 +164,7 @@ def _notes(record: Record) -> list[str]:
 
 
 def _day(text: str) -> str:
-    try:
-        return str(datetime.fromtimestamp(int(text), UTC).date())
-    except (ValueError, OverflowError, OSError):
-        return text[:10]
+    """OpenEI's API gives seconds since 1970; other tools give milliseconds or ISO text."""
+    if found := re.fullmatch(r"(\d{9,10})(000)?(\.0)?", text, re.ASCII):
+        return str(datetime.fromtimestamp(int(found[1]), UTC).date())
+    return text[:10]

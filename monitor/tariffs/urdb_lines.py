@@ -144,11 +144,11 @@ def energy_lines(
 
 
 def _shape(tiers: list[Tier], place: str) -> tuple[list[Decimal | None], Document]:
-    units = {tier.unit for tier in tiers if tier.max is not None and tier.unit} or {"kWh"}
-    unit = min(units)
-    if len(units) > 1 or unit.lower() not in _STEPS_BY_UNIT:
-        raise cannot_express(place, f"tiers in {' and '.join(sorted(units))[:80]}")
-    return _bounds(tiers, place), _STEPS_BY_UNIT[unit.lower()]
+    units = {tier.unit.lower(): tier.unit for tier in tiers if tier.max is not None and tier.unit}
+    unit = min(units, default="kwh")
+    if len(units) > 1 or unit not in _STEPS_BY_UNIT:
+        raise cannot_express(place, f"tiers in {' and '.join(units.values())[:80]}")
+    return _bounds(tiers, place), _STEPS_BY_UNIT[unit]
 
 
 def _demand_line(name: str, tiers: list[Tier], place: str) -> Document:

@@ -87,7 +87,7 @@ def test_part_periods_and_gaps_are_never_billed_in_silence(cli, flat):
     assert (short["period_start"], short["bill_with_solar"]) == ("2026-06-21", "72.00")
     assert "10 of the period's 30 days" in short["notes"][0]
     assert holed["bill_with_solar"] == "222.60"
-    assert "2 hours of import are missing" in holed["notes"][0]
+    assert "not billed: 2 h of import" in holed["notes"][0]
     assert (unknown["bill_with_solar"], unknown["savings"]) == (None, None)
     assert "60%" in unknown["notes"][0]
 

@@ -5,7 +5,7 @@ from sqlalchemy import func, select, update
 
 from monitor.model.errors import InputError
 from monitor.store import tariffs as stored
-from monitor.store.stale import read_mark
+from monitor.store.tables.sites import stale
 from monitor.store.tables.tariffs import tariff_texts
 from tests.support.sites import put_site
 
@@ -18,7 +18,7 @@ def write_flat(cli, path, currency="EUR", import_price="0.30"):
 
 def marks(store, site):
     with store.reading() as connection:
-        return read_mark(connection, site).mark_count
+        return connection.scalar(select(stale.c.mark_count).where(stale.c.site_id == site)) or 0
 
 
 def test_add_list_and_show(cli, tmp_path):

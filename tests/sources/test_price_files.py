@@ -9,7 +9,14 @@ from monitor.sources.price_files import read_price_file
 from monitor.tariffs import Carried, bill_period
 from tests.support.tariffs import account_of, days, energy_of, tariff_of
 
-SPOT = '[series.spot]\nbetween = [-5, 5]\n[[lines]]\nname = "E"\ncharge_per = "import_kwh"\nprice = "spot"'
+SPOT = """
+[series.spot]
+between = [-5, 5]
+[[lines]]
+name = "Energy"
+charge_per = "import_kwh"
+price = "spot"
+"""
 ZONE = "Europe/Berlin"
 
 

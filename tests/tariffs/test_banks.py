@@ -118,7 +118,7 @@ def test_export_credit_counts_this_periods_exports_and_not_the_bank():
 
 
 def test_netting_spans_a_price_change():
-    version = '[[versions]]\n{}[[versions.lines]]\nname = "E"\ncharge_per = "net_import_kwh"\nprice = {}\n'
+    version = "[[versions]]\n{}" + NET.replace("lines", "versions.lines") + "price = {}\n"
     tariff = tariff_of(version.format("", 1) + version.format("start = 2026-06-16\n", 2))
     period = days("2026-06")
     energy = energy_of(period, bought={"2026-06-01 12:00": 100}, sold={"2026-06-20 12:00": 70})

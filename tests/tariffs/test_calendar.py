@@ -95,7 +95,8 @@ ZONES = [
 @given(st.sampled_from(ZONES), st.integers(1, 31), st.sampled_from([1, 3, 12]), st.integers(0, 59))
 def test_a_leap_year_loses_nothing_on_any_billing_day(zone, billing_day, months, offset):
     tariff = tariff_of(
-        f"[billing]\nmonths = {months}\n[metering]\ninterval_minutes = 60\nnet_each_interval = true\n"
+        f"[billing]\nmonths = {months}\n[metering]\n"
+        "interval_minutes = 60\nnet_each_interval = true\n"
         f"[[versions]]\n[[versions]]\nstart = 2024-02-29\n{NIGHT}"
     )
     account = account_of(zone, billing_day=billing_day)
@@ -213,4 +214,4 @@ def test_a_bill_across_two_seasons_shares_out_blocks_and_demand():
 def test_missing_intervals_are_pointed_out():
     energy = energy_of(days("2026-06-01", "2026-06-29"), bought=0.25)
     bills = bill_period(tariff_of(FLAT), account_of(), days("2026-06"), energy, Carried())
-    assert "24 hours of import are missing, and are not billed." in bills.notes
+    assert "Missing, and so not billed: 24 h of import." in bills.notes

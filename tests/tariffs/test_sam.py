@@ -131,7 +131,7 @@ def test_random_seasonal_tariffs_match_the_model(seed):
         "fixedchargeunits": "$/month",
     }
     same_month, expires = map(bool, random.integers(2, size=2))
-    rolls = name == "net_metering_kwh" and expires
+    rolls = name != "net_metering_money" and expires
     metering = NetMetering(
         name, int(random.integers(1, 13)), Decimal("0.03"), rolls, same_month, expires
     )

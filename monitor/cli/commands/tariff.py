@@ -1,11 +1,12 @@
 """`sunledger tariff`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, open_store, print_json, print_table, say, warn
+from monitor.cli.show import AsJson, open_store, print_json, print_table, printable, say, warn
 
 app = typer.Typer(name="tariff", help="Write, add and list tariffs.", no_args_is_help=True)
 
@@ -16,7 +17,8 @@ def _print_file(tariff_id: str, text: str, as_json: bool) -> None:
     if as_json:
         print_json({"id": tariff_id, "text": text})
     else:
-        say(text.rstrip("\n"))
+        # TOML is UTF-8, whatever encoding the terminal or a redirection would choose.
+        sys.stdout.buffer.write(printable(text.rstrip("\n") + "\n").encode())
 
 
 def _say_stale(sites: tuple[str, ...]) -> None:
