@@ -87,7 +87,7 @@ def size(store):
         day = date(2026, 3, 9) + timedelta(days=number)
         for series, times_s, values in busy_day(home, day, noise):
             if series.kind == "lifetime":
-                values = values + lifetimes[series] + 10**9 * (number == 0)
+                values = values - values[0] + lifetimes[series] + 10**9 * (number == 0)
                 lifetimes[series] = values[-1]
             times_ms = times_s * 1000 + noise.integers(0, 1000, len(times_s))
             arrivals_ms = times_ms + noise.integers(0, 250, len(times_s))

@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.metering.channels import GRID_CHANNELS, never_negative, positive_part
 from monitor.metering.overlay import Overlay
@@ -119,13 +120,11 @@ class Merger:
     def registers(self, feeds: Sequence[Feed]) -> Registers:
         """What the first device that names its registers counted in each window."""
         for device in self._devices.values():
-            own = [
-                feed
-                for feed in feeds
-                if feed.key.source == device.id and feed.key.register in device.registers
-            ]
-            if own:
-                windows = _grouped(own, lambda feed: device.registers[feed.key.register])  # noqa: B023
+            windows = defaultdict(list)
+            for feed in feeds:
+                if feed.key.source == device.id and feed.key.register in device.registers:
+                    windows[device.registers[feed.key.register]].append(feed)
+            if windows:
                 return {
                     name: {feed.key.channel: feed.intervals for feed in self.source_parts(alike)}
                     for name, alike in windows.items()
@@ -225,6 +224,8 @@ class Merger:
                 excused |= slots >= term.life.stop
             if term.key.channel is Channel.GENERATION:
                 excused |= self._night
+            # A file lists each interval under the one register that was running.
+            excused |= bool(term.key.register) and term.key.kind is SeriesKind.ENERGY
             silent = np.where(excused, Quality.MEASURED, Quality.ESTIMATED).astype(np.uint8)
             qualities.append(np.where(term.intervals.known, term.intervals.quality, silent))
         milliwh = np.add.reduce([term.intervals.milliwh for term in terms])
@@ -233,7 +234,7 @@ class Merger:
         return total._replace(intervals=only(any_known, summed))
 
     @cached_property
-    def _night(self) -> np.typing.NDArray[np.bool_]:
+    def _night(self) -> NDArray[np.bool_]:
         return is_night(self._slots, self._location)
 
 

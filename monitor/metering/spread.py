@@ -37,9 +37,9 @@ def spread_energy(
     order = np.flatnonzero(stated)
     if not len(order):
         return Intervals.missing(range(0))
-    if (starts[1:] <= starts[:-1]).any():
+    if len(order) < len(starts) or (starts[1:] <= starts[:-1]).any():
         order = order[np.lexsort((ends[order], starts[order]))]
-    starts, ends, energy, stated = starts[order], ends[order], energy[order], stated[order]
+        starts, ends, energy, stated = starts[order], ends[order], energy[order], stated[order]
 
     first_slot = int(starts[0]) // SLOT_MS
     slots = range(first_slot, max(-(-int(ends[-1]) // SLOT_MS), first_slot + 1))
@@ -70,11 +70,11 @@ def spread_energy(
 
     coarse = (stated == Quality.MEASURED) & (lengths_ms > LONGEST_MEASURED_MS)
     stated = np.where(coarse, np.uint8(Quality.SPREAD), stated)
-    slot_quality = np.zeros(len(slots), np.uint8)
-    for kind in BEST_TO_WORST:
+    covered_ms = per_slot(lengths_ms, elapsed_ms)
+    slot_quality = (covered_ms > 0) * np.uint8(Quality.MEASURED)
+    for kind in BEST_TO_WORST[1:]:
         if (alike := stated == kind.value).any():
             slot_quality[per_slot(lengths_ms * alike, elapsed_ms * alike[current]) > 0] = kind
-    covered_ms = per_slot(lengths_ms, elapsed_ms)
     in_part = (covered_ms < SLOT_MS - MINUTE_MS) & ((covered_ms > 0) | (slot_milliwh != 0))
     slot_quality[in_part] = Quality.ESTIMATED
     return Intervals(slots.start, slot_milliwh, slot_quality)
@@ -87,12 +87,12 @@ def apportion(totals: Integers, weights: Integers, group_starts: NDArray[np.intp
     running -= np.repeat((running - weights)[group_starts], sizes)
     whole = np.repeat(np.maximum(np.add.reduceat(weights, group_starts), 1), sizes)
     reached = np.rint(np.repeat(totals, sizes) * (running / whole)).astype(np.int64)
-    parts = np.diff(reached, prepend=0)
+    parts: Integers = np.diff(reached, prepend=0)
     parts[group_starts] = reached[group_starts]
     return parts
 
 
 def _weight_until(offsets_ms: Integers, weights: Integers) -> Integers:
     slot, within_ms = np.divmod(offsets_ms, SLOT_MS)
-    before: Integers = (np.cumsum(weights) - weights)[slot] * SLOT_MS
-    return before + weights[slot] * within_ms
+    reached: Integers = (np.cumsum(weights) - weights)[slot] * SLOT_MS + weights[slot] * within_ms
+    return reached

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.metering.events import Decision
+from monitor.metering.events import Decision, Event
 from monitor.metering.samples import Rules, Samples
 from monitor.metering.series import Metered, meter_samples
 from monitor.model.calendar import SLOT_MS, SLOTS_PER_DAY
-from monitor.model.energy import Intervals, Quality
+from monitor.model.energy import Quality
 from monitor.model.readings import SeriesKind
 
 # Stored among a reading's flags: power readings of its slot are gone, so the interval stands.
@@ -33,7 +33,8 @@ def thin_samples(
     if rules.kind is SeriesKind.POWER:
         covered = whole.channels[rules.channel].over(range(slots[0], slots[-1] + 1))
         keep |= covered.quality[slots - slots[0]] != Quality.MEASURED.value
-        closed = np.isin(slots, slots[~keep])
+        keep |= np.isin(slots, slots[~old])
+        closed = np.isin(slots, slots[~keep | (samples.flags & SLOT_CLOSED > 0)])
         return samples._replace(flags=samples.flags | closed * SLOT_CLOSED).take(keep & old)
 
     serials = samples.meter_serial
@@ -62,12 +63,12 @@ def closed_slots(samples: Samples, slots: range) -> NDArray[np.bool_]:
 
 
 def _changed_slots(first: Metered, second: Metered) -> NDArray[np.int64]:
-    def findings(metered: Metered) -> set[tuple[object, ...]]:
+    def findings(metered: Metered) -> set[Event]:
         return {event._replace(horizon_ms=0) for event in metered.events}
 
-    changed = [int(event[0]) // SLOT_MS for event in findings(first) ^ findings(second)]  # type: ignore[call-overload]
+    changed = [event.start_ms // SLOT_MS for event in findings(first) ^ findings(second)]
     for channel, intervals in first.channels.items():
-        other: Intervals = second.channels[channel].over(intervals.slots)
+        other = second.channels[channel].over(intervals.slots)
         differs = (intervals.milliwh != other.milliwh) | (intervals.quality != other.quality)
         changed += (np.flatnonzero(differs) + intervals.first_slot).tolist()
     return np.array(changed, np.int64)

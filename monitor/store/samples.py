@@ -43,7 +43,10 @@ _PACKED = (
     .order_by(reading_days.c.day.desc())
 )
 _LATEST_PACKED = _PACKED.limit(3)
-_NOT_BY_HAND = readings.c.flags.bitwise_and(ReadingFlag.BY_HAND.value) == 0
+_BY_HAND = readings.c.flags.bitwise_and(ReadingFlag.BY_HAND.value) != 0
+_LATEST_MS = select(func.max(readings.c.time_ms)).where(_OWN).correlate(None).scalar_subquery()
+# Entries by hand can be withdrawn, and the latest reading is shown and compared with new ones.
+_THINNABLE = ~_BY_HAND & (readings.c.time_ms < _LATEST_MS)
 
 
 def read_samples(
@@ -70,7 +73,7 @@ def oldest_raw_ms(connection: Connection, series_id: int, cutoff_ms: int) -> int
     """The time of the first raw reading that was both taken and received before the cutoff."""
     query = (
         select(readings.c.time_ms)
-        .where(_OWN, _NOT_BY_HAND)
+        .where(_OWN, _THINNABLE)
         .where(readings.c.time_ms < cutoff_ms, readings.c.arrival_ms < cutoff_ms)
         .order_by(readings.c.time_ms)
         .limit(1)
@@ -90,7 +93,7 @@ def archive_samples(
 ) -> None:
     """Put `kept` in place of these days' packed readings and the raw ones past the cutoff."""
     within = readings.c.time_ms.between(days.start * DAY_MS, days.stop * DAY_MS - 1)
-    old = delete(readings).where(_OWN, _NOT_BY_HAND, within, readings.c.arrival_ms < cutoff_ms)
+    old = delete(readings).where(_OWN, _THINNABLE, within, readings.c.arrival_ms < cutoff_ms)
     connection.execute(old, {"series_id": series_id})
     edges = np.searchsorted(kept.time_ms, np.arange(days.start, days.stop + 1) * DAY_MS)
     rows = [
@@ -107,7 +110,7 @@ def archive_samples(
 
 
 def delete_hand_readings(connection: Connection, series_id: int, time_ms: int) -> bool:
-    gone = delete(readings).where(_OWN, ~_NOT_BY_HAND, readings.c.time_ms == time_ms)
+    gone = delete(readings).where(_OWN, _BY_HAND, readings.c.time_ms == time_ms)
     return connection.execute(gone, {"series_id": series_id}).rowcount > 0
 
 
@@ -128,7 +131,8 @@ def _pack(samples: Samples) -> bytes:
         samples.stated_ms,
         [places[serial] for serial in samples.meter_serial],
     ]
-    steps: Integers = np.diff(np.array(columns, np.int64), prepend=0)
+    table: Integers = np.array(columns, np.int64)
+    steps = np.diff(table, prepend=0).astype(np.int64)
     # Small steps of either sign become small unsigned numbers.
     folded = ((steps << 1) ^ (steps >> 63)).astype("<i8")
     planes = folded.view(np.uint8).reshape(_COLUMNS, -1, 8).transpose(0, 2, 1).tobytes()

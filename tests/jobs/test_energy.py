@@ -95,6 +95,12 @@ def test_a_total_beside_its_registers_counts_once(store, site):
     assert kwh(store, site) == 6
 
 
+def test_a_files_registers_take_turns(store, site):
+    put_file(store, 1, [1, 0, 1], 15, register="t1", quality=[1, 0, 1])
+    put_file(store, 1, [0, 2, 0], 15, register="t2", quality=[0, 1, 0])
+    assert (kwh(store, site), quality(store, site, "import", JUNE[:3])) == (4, {Quality.MEASURED})
+
+
 def test_daily_counter_and_power_fill_in_after_the_lifetime_counter(store, site):
     feed(store, steady(key(), 1, 1) + steady(key(kind="daily"), 2, 2))
     feed(store, every(key(kind="power"), [4] * 13, START, minutes=15))

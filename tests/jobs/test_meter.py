@@ -6,6 +6,7 @@ import pytest
 from monitor.jobs import meter
 from monitor.jobs.meter import meter_pending, meter_series, remeter_site
 from monitor.model.energy import Channel
+from monitor.model.readings import Reading
 from monitor.store.database import Store
 from monitor.store.intervals import delete_series, series_of
 from monitor.store.readings import delete_readings
@@ -40,6 +41,37 @@ def test_arrival_order_changes_nothing(store, tmp_path, seed):
         feed(other, batch)
     assert everything(other, site.id) == everything(store, site.id)
     other.close()
+
+
+def muddled_readings(series, draw):
+    """Every kind of fault at once, at any pace: there is no right answer, only a repeatable one."""
+    time_ms, milliwh = 1_781_500_000_000, draw.choice([0, 5, 5_000]) * 10**6
+    flags = draw.choice([0, 1])
+    for _ in range(30):
+        elapsed_ms = draw.choice([10, 10_000, 300_000, 300_000, 3_600_000, 54_000_000])
+        time_ms += elapsed_ms
+        milliwh += draw.choice([0, draw.randint(0, elapsed_ms // 2)])
+        moved = [0, milliwh + draw.randint(1, 10**8), max(milliwh - 10 ** draw.randint(4, 8), 0)]
+        milliwh = draw.choice(moved + [milliwh] * 30)
+        yield Reading(series, time_ms, draw.choice(moved + [milliwh] * 20), time_ms, flags)
+
+
+@pytest.mark.parametrize(
+    ("channel", "kind"),
+    [("import", "lifetime"), ("generation", "daily"), ("net", "net"), ("net", "power")],
+)
+def test_even_a_muddle_is_metered_alike_in_any_order(store, channel, kind):
+    for seed in range(6):
+        found = []
+        for name in (f"whole-{seed}", f"singly-{seed}"):
+            put_site(store, id=name, connection_kw=10)
+            readings = list(muddled_readings(key(channel, kind, site=name), Random(seed)))
+            if seed % 2:
+                Random(seed).shuffle(readings)
+            for batch in [[each] for each in readings] if found else [readings]:
+                feed(store, batch)
+            found.append(everything(store, name))
+        assert found[0] == found[1], seed
 
 
 def test_hourly_counters_give_each_hours_amount_exactly(store):

@@ -43,7 +43,7 @@ def test_kept_readings_are_unchanged(store):
     ]
     readings[2] = readings[2]._replace(meter_serial="Ä 1")
     feed(store, readings)
-    assert thin_readings(store, NOW) == 4
+    assert thin_readings(store, NOW) == 3
     kept = [tuple(row) for row in zip(*held(store, site)[0], strict=True)]
     assert kept == [(*each[1:5], each.stated_ms or 0, each.meter_serial) for each in readings]
 
@@ -53,7 +53,7 @@ def test_age_goes_by_arrival(store):
     old = every(key(), range(100), minutes=1)
     feed(store, [each._replace(arrival_ms=int(NOW.timestamp() * 1000)) for each in old])
     assert thin_readings(store, NOW + timedelta(days=6)) == 0
-    assert thin_readings(store, NOW + timedelta(days=9)) == 100
+    assert thin_readings(store, NOW + timedelta(days=9)) == 99
 
 
 def test_late_readings_fill_a_gap_among_thinned_ones(store):
