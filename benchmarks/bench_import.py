@@ -18,7 +18,11 @@ from zoneinfo import ZoneInfo
 MOST_SECONDS, MOST_MB, MOST_SECONDS_TO_REFUSE = 15, 500, 2
 # Ten times the rows may take this many times as long.
 MOST_GROWTH = 12
-_ADD_SITE = "from monitor.store.database import Store as S; from tests.support.sites import put_site as p; p(S())"
+_ADD_SITE = """
+from monitor.store.database import Store
+from tests.support.sites import put_site
+put_site(Store())
+"""
 _PEER = "import sys, pandas; pandas.read_csv(sys.argv[1], sep=sys.argv[2], low_memory=False)"
 
 
@@ -121,8 +125,9 @@ def main() -> int:
                 else ""
             )
             print(
-                f"{lines.__name__}: ten years ({path.stat().st_size / 1e6:.0f} MB) in {seconds:.1f} s "
-                f"and {mb:.0f} MB, {seconds / short_s:.1f} times one year{peer}"
+                f"{lines.__name__}: ten years ({path.stat().st_size / 1e6:.0f} MB) "
+                f"in {seconds:.1f} s and {mb:.0f} MB, "
+                f"{seconds / short_s:.1f} times one year{peer}"
             )
             missed |= seconds > MOST_SECONDS or mb > MOST_MB or seconds > MOST_GROWTH * short_s
         for path in _harmful_files(folder):

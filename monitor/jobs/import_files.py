@@ -147,9 +147,8 @@ def _prepare(
         digest.update(f"{stream.channel} {stream.kind} {sorted(stream.issued_ms.items())}".encode())
         for array in (stream.starts_ms, stream.ends_ms, stream.milliwh, stream.quality):
             digest.update(array.tobytes())
-    contents.streams = [
-        stream.until(epoch_ms(now + timedelta(days=1))) for stream in contents.streams
-    ]
+    streams = [stream.until(epoch_ms(now + timedelta(days=1))) for stream in contents.streams]
+    contents.streams = [stream for stream in streams if len(stream.milliwh) or stream.issued_ms]
     location = (site.latitude, site.longitude)
     channels = channels_of(contents, place, location, rules)
     summary = ImportSummary(

@@ -55,7 +55,15 @@ class ChannelSummary:
 
 def file_energy(path: Path, zone: ZoneInfo) -> SiteEnergy:
     """One file's channels over whole local days, with those that follow from the others."""
-    found = read_contents(read_bytes(path, MAX_FILE_BYTES), str(path), Layout(), Setting(zone))
+    try:
+        found = read_contents(read_bytes(path, MAX_FILE_BYTES), str(path), Layout(), Setting(zone))
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nThose flags belong to `sunledger import`. After it, `sunledger export` "
+            "writes a file that needs none."
+        ) from None
 
     def rules(stream: Stream) -> Rules:
         # The zone tells roughly when the sun is highest.

@@ -30,6 +30,7 @@ _MOST_LABELS = 64
 _PLAIN_LINES = {
     mark: re.compile(rf"(?:(?:-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?)?(?:\n|$))*+") for mark in ".,"
 }
+_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _SCALES = {unit.lower(): scale for unit, scale in MILLI_PER_UNIT.items()}
 
 
@@ -198,10 +199,11 @@ def parse_values(candidates: list[Candidate], table: Table, layout: Layout) -> N
     columns = list(dict.fromkeys(candidate.column for candidate in candidates))
     evidence = {column: decimal_mark(column.each_text()) for column in columns}
     shown = {mark for mark, _ in evidence.values() if mark}
-    usual = {"point": ".", "comma": ",", None: None}[layout.decimal]
-    usual = usual or (shown.pop() if len(shown) == 1 else None)
+    usual = _MARKS.get(layout.decimal) or (shown.pop() if len(shown) == 1 else None)
     for column, (mark, doubtful) in evidence.items():
-        if doubtful and not usual and (table.decimal_mark or "?") not in doubtful:
+        if doubtful and not usual and _MARKS.get(layout.thousands, "?") in doubtful:
+            mark = "," if layout.thousands == "point" else "."
+        elif doubtful and not usual and (table.decimal_mark or "?") not in doubtful:
             row = int((column.texts[column.codes] == doubtful).argmax())
             raise InputError(
                 f"{table.at(row)}: in '{doubtful}' the mark could be a decimal mark or separate "

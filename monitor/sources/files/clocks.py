@@ -20,7 +20,8 @@ _CLOCK = re.compile(
 _RANGE_MARK = re.compile(r" ?(?:[-–~]|\bto\b|\bbis\b|\btot\b) ?")
 _SPACED_RANGE_MARK = re.compile(r" (?:[-–~]|to|bis|tot) ")
 _TIME_AFTER_DAY = re.compile(
-    r"(?:(?<=\d)[Tt_]|[ ,]+)(?=\d{1,2}(?::\d\d|[.h]\d\d(?:\.\d\d(?!\d))?(?![.\d])| ?[aApP]\.?[mM]\b))"
+    r"(?:(?<=\d)[Tt_]|[ ,]+)(?=\d{1,2}(?::\d\d|[.h]\d\d(?:\.\d\d(?!\d))?(?![.\d])"
+    r"| ?[aApP]\.?[mM]\b))"
 )
 _TIME_BEFORE_DAY = re.compile(r"(\d{1,2}:\d\d(?::\d\d)?(?: ?[aApP][mM])?),? (\d[\d./-]{5,9})")
 # The middle of 2026-06-15T10:00 or 15.06.2026 10:00.

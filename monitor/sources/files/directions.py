@@ -123,12 +123,8 @@ class Directions:
             if by_day == (meaning in _SOLAR):
                 sound = sound or meaning is not Meaning.GENERATION
             elif by_day is not None:
-                odd.append(
-                    (
-                        flows,
-                        f"is named as {meaning}, but flows {'only by day' if by_day else 'at night'}",
-                    )
-                )
+                when = "only by day" if by_day else "at night"
+                odd.append((flows, f"is named as {meaning}, but flows {when}"))
         battery = self._having(Meaning.BATTERY_CHARGE, Meaning.BATTERY_DISCHARGE)
         for flows, problem in odd:
             if sound or battery or all(flow.source.stated for flow in flows):

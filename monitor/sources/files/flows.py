@@ -14,6 +14,7 @@ from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting
 from monitor.sources.files.timeline import Placed, Timeline
 
 COUNTERS = (SeriesKind.LIFETIME, SeriesKind.DAILY)
+_BUSY_HOME_KW, _LARGE_SITE_KW = 3, 1_000
 _STATED_KINDS = {
     "interval": SeriesKind.ENERGY,
     "counter": SeriesKind.LIFETIME,
@@ -61,15 +62,25 @@ def find_kinds(
     shown = {kind for kind in kinds if kind and kind is not SeriesKind.POWER}
     usual = SeriesKind.ENERGY if SeriesKind.ENERGY in shown else min(shown, default=None)
     for candidate, kind in zip(candidates, kinds, strict=True):
-        steps = np.diff(_in_order(candidate, timeline)[1]) if kind is None else np.zeros(0)
-        named = words.COUNTER.search(words.fold(candidate.full_name))
-        if (steps > 0).sum() >= 3 and (usual is None or (named and usual is SeriesKind.ENERGY)):
+        if kind is SeriesKind.POWER and timeline.whole_days and not candidate.stated:
             raise InputError(
-                f"{timeline.table.place}: '{candidate.name}' keeps rising, so it could be a meter's "
-                "running count or the energy in each interval. Add --values counter, "
-                "--values daily-counter (from zero each day) or --values interval."
+                f"{timeline.table.place}: '{candidate.name}' is in {candidate.unit}, but its rows "
+                f"are whole days. Add --column '{candidate.name}=CHANNEL:{candidate.unit}h' if it "
+                f"is energy, ':{candidate.unit}' if it is the day's average power, or =ignore."
             )
+        if kind is None and (np.diff(_in_order(candidate, timeline)[1]) > 0).sum() >= 3:
+            named = words.COUNTER.search(words.fold(candidate.full_name))
+            if usual is None or (named and usual is SeriesKind.ENERGY):
+                raise _keeps_rising(candidate, timeline)
     return [kind or usual or SeriesKind.ENERGY for kind in kinds]
+
+
+def _keeps_rising(candidate: Candidate, timeline: Timeline) -> InputError:
+    return InputError(
+        f"{timeline.table.place}: '{candidate.name}' keeps rising, so it could be a running count "
+        "or the energy in each interval. Add --values counter, --values daily-counter (from zero "
+        "each day) or --values interval."
+    )
 
 
 def _in_order(candidate: Candidate, timeline: Timeline) -> tuple[Ints, Floats]:
@@ -81,39 +92,48 @@ def _in_order(candidate: Candidate, timeline: Timeline) -> tuple[Ints, Floats]:
 
 
 def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesKind | None:
+    """None if the values do not tell."""
     wall_ms, values = _in_order(candidate, timeline)
     if len(values) < 2:
         return None
     name = words.fold(candidate.full_name)
+    named = words.COUNTER.search(name)
+    if not timeline.whole_days and _restarts_daily(wall_ms, values):
+        if named or words.TODAY.search(name):
+            return SeriesKind.DAILY
+        raise _keeps_rising(candidate, timeline)
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     span_ms = max(int(wall_ms[-1] - wall_ms[0]), 1)
     level = float(np.median(values))
     # Read as energy, a meter's count would be far more than the connection can carry.
     kw = level * MILLI_PER_UNIT[candidate.unit or "Wh"] / 1e6 * len(steps) / (span_ms / HOUR_MS)
-    too_large = kw > (setting.connection_kw or 1_000)
-    if not timeline.whole_days and falls and rises >= 3 * falls:
-        restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])
-        # After a false zero, a lifetime counter comes straight back.
-        restarts &= np.append(values[2:] < values[:-2], True)
-        days = len(distinct(wall_ms // DAY_MS))
-        if restarts.sum() >= 0.8 * falls and days / 2 - 1 <= falls <= days + 1:
-            return (
-                SeriesKind.DAILY if words.TODAY.search(name) or words.COUNTER.search(name) else None
-            )
+    too_large = kw > (setting.connection_kw or _LARGE_SITE_KW)
+    creeping = level > 10 * np.median(np.abs(steps))
     if falls > rises / 20:
-        # With few readings, one fault is enough to look like this; the level gives it away.
-        creeping = level > 50 * np.median(np.abs(steps)) and rises > 2 * falls
-        return (
-            SeriesKind.LIFETIME
-            if creeping and (too_large or words.COUNTER.search(name))
-            else SeriesKind.ENERGY
-        )
-    if rises and (too_large or (rises >= 12 and span_ms >= 2 * DAY_MS)):
+        # Among few readings, one fault is enough to look like this.
+        counts = creeping and rises > 2 * falls and (too_large or named)
+        return SeriesKind.LIFETIME if counts else SeriesKind.ENERGY
+    if not rises:
+        return SeriesKind.LIFETIME if too_large and named else None
+    if (too_large and creeping) or (rises >= 12 and span_ms >= 2 * DAY_MS):
         return SeriesKind.LIFETIME
-    if rises and words.COUNTER.search(name) and (rises >= 3 or level > 20 * steps.max()):
+    if named and (rises >= 3 or creeping):
         return SeriesKind.LIFETIME
-    return SeriesKind.LIFETIME if too_large and words.COUNTER.search(name) else None
+    if creeping and kw > _BUSY_HOME_KW and span_ms >= DAY_MS:
+        raise _keeps_rising(candidate, timeline)
+    return None
+
+
+def _restarts_daily(wall_ms: Ints, values: Floats) -> bool:
+    steps = np.diff(values)
+    falls = int((steps < 0).sum())
+    restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])
+    # After a false zero, a lifetime counter comes straight back.
+    restarts &= np.append(values[2:] < values[:-2], True)
+    days = len(distinct(wall_ms // DAY_MS))
+    sawtooth = 0 < 3 * falls <= (steps > 0).sum() and restarts.sum() >= 0.8 * falls
+    return bool(sawtooth and days / 2 - 1 <= falls <= days + 1)
 
 
 def place_flows(

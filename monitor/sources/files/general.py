@@ -127,6 +127,7 @@ def _place(
         contents.notes.append(f"'{timeline.stamps.name}' is the time of each counter reading.")
     if not timeline.stamps.has_offsets:
         contents.notes.append(f"Times are by the clock of {timeline.zone}.")
+    contents.warnings += timeline.clock_warnings()
     flows = place_flows(candidates, kinds, timeline)
     if not (flows := [flow for flow in flows if len(flow.rows)]):
         raise NoTableError(f"{table.place} has no values at times that exist. Check --timezone.")

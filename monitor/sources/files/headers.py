@@ -8,7 +8,7 @@ from monitor.sources.files import words
 from monitor.sources.files.clocks import starts_row
 from monitor.sources.files.contents import NoTableError
 from monitor.sources.files.grid import Row
-from monitor.sources.files.numbers import is_number
+from monitor.sources.files.numbers import is_blank, is_number
 
 # A table with a row per day has at least this many columns of values.
 LEAST_TIMES = 23
@@ -35,7 +35,11 @@ def find_data(head: list[Row], place: str) -> tuple[int, int]:
             # A first row with a damaged date is data all the same, and will be reported.
             while n and _has_numbers_like(head[n - 1], typical):
                 n -= 1
-            if n and _is_header(head[n - 1], typical) and _is_data(head[n], typical):
+            above = head[max(0, n - 2) : n]
+            # The row just above may hold only a unit or two.
+            if above and _only_units([cell for cell in above[-1].cells if not is_blank(cell)]):
+                above = above[:1]
+            if above and _is_header(above[-1], typical) and _is_data(head[n], typical):
                 if by_name and n + len(rows) <= by_name[0]:
                     break
                 return n, index
@@ -78,18 +82,22 @@ def _find_by_name(head: list[Row]) -> tuple[int, int] | None:
     return None
 
 
-def header_top(head: list[Row], first: int) -> int:
+def header_top(head: list[Row], first: int, stamp_index: int) -> int:
     """A header may have several rows: units below the names, or devices above them."""
     top = first - 1
     while top > max(0, first - 8):
-        above, row = head[top - 1].cells, head[top].cells
-        filled = [cell for cell in row if cell]
-        units = [c for c in filled if re.fullmatch(r"[\[(].*[\])]|(?i:[kmg]?wh?)", c)]
-        only_units = len(units) >= max(1, len(filled) - 1) and not any(
-            words.meaning_of(c) for c in filled
-        )
-        wide_enough = sum(map(bool, above)) >= max(1, len(filled) - 1)
-        if not (wide_enough and (not above[0] or (only_units and sum(map(bool, above)) > 1))):
+        above, row = head[top - 1], head[top]
+        filled = [cell for cell in row.cells if not is_blank(cell)]
+        names = sum(map(bool, above.cells))
+        if names < max(1, len(filled) - 1) or any(map(starts_row, above.cells)):
+            break
+        if above.cell(stamp_index) and not (names > 1 and _only_units(filled)):
             break
         top -= 1
     return top
+
+
+def _only_units(cells: list[str]) -> bool:
+    """Apart from one, which may be the pattern of the dates."""
+    others = [cell for cell in cells if not re.fullmatch(r"[\[(].*[\])]|[^\d\s]{1,3}", cell)]
+    return len(others) <= min(1, len(cells) // 2) and not any(map(words.meaning_of, cells))

@@ -23,7 +23,7 @@ def json_sheet(data: bytes, encoding: str, place: str) -> Sheet:
             f"{place} is over the limit of {MAX_JSON_BYTES:,} bytes for JSON. Split it."
         )
     try:
-        document = json.loads(data.decode(encoding).lstrip("\ufeff").rstrip("\x1a"))
+        document = json.loads(data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place} is not valid JSON: {error}. Download it again.") from None
     names: dict[str, None] = {}

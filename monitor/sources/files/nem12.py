@@ -73,8 +73,11 @@ def read_nem12(rows: Iterable[Row], layout: Layout, setting: Setting, place: str
     if len(imports) > 1:
         suffix = imports[-1].name
         contents.notes.append(
-            f"The E suffixes add up. If {suffix} has its own price, add --column {suffix}=controlled_load."
+            f"The E suffixes add up. If {suffix} has its own price, add "
+            f"--column {suffix}=controlled_load."
         )
+    if any(0 in stream.issued_ms.values() for stream in contents.streams):
+        contents.notes.append("Days with no update time count as issued now.")
     return contents
 
 

@@ -82,6 +82,7 @@ def _read_one(data: bytes, place: str, layout: Layout, setting: Setting) -> Foun
         ):
             return _read_sheet(json_sheet(data, encoding, place), layout, setting)
     sheets = (s for s in open_sheets(data, place) if layout.sheet in (None, s.name) or not s.name)
+    place += f", sheet '{layout.sheet}'," if layout.sheet else ""
     return _read_parts((partial(_read_sheet, s, layout, setting) for s in sheets), place)
 
 

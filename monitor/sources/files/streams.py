@@ -120,7 +120,8 @@ def to_streams(
         return _split_net(stream, flow, table, daylight, contents)
     if not negative.any() or kind in COUNTERS:
         return [stream]
-    if milli.max() <= 0:
+    # A utility's "usage" that is all below zero is export, not import with a sign.
+    if milli.max() <= 0 and not alone:
         contents.notes.append(f"'{name}' is written with a minus sign, which was dropped.")
         return [replace(stream, milliwh=-milli)]
     if meaning is Meaning.GENERATION and -milli.min() <= _STANDBY_SHARE * milli.max():
@@ -128,7 +129,8 @@ def to_streams(
         return [replace(stream, milliwh=np.maximum(milli, 0))]
     raise InputError(
         f"{table.at(int(rows[negative.argmax()]))}: '{name}' is negative, which {meaning} cannot "
-        f"be. Correct it. If it is import minus export, add --column '{name}=net'."
+        f"be. Correct it. If it is import minus export, add --column '{name}=net'; if all its "
+        f"values have a minus sign, --column '{name}={meaning}' drops it."
     )
 
 
@@ -169,9 +171,9 @@ def check_size(stream: Stream, setting: Setting, place: str, contents: Contents)
     if not len(kw) or not setting.connection_kw:
         return
     limit = f"the site's connection_kw of {setting.connection_kw:g}"
-    if np.quantile(kw, 0.75) > 3 * setting.connection_kw:
+    if (often_kw := np.quantile(kw, 0.75)) > 3 * setting.connection_kw:
         raise InputError(
-            f"{place}: read as {stream.unit}, '{stream.name}' is often {np.quantile(kw, 0.75):,.0f} "
+            f"{place}: read as {stream.unit}, '{stream.name}' is often {often_kw:,.0f} "
             f"kW, far above {limit}. If the unit is wrong, add --column "
             f"'{stream.name}={stream.channel}:Wh'. If it is a running count, add --values counter. "
             "If it is right, raise connection_kw in the site file."

@@ -93,7 +93,7 @@ class Table:
 def read_table(sheet: Sheet) -> Table:
     place, head = sheet.place, list(islice(sheet.rows, HEAD_ROWS))
     first, stamp_index = find_data(head, place)
-    top = header_top(head, first)
+    top = header_top(head, first, stamp_index)
     header = [row.cells for row in head[top:first]]
     width = max(*map(len, header), stamp_index + 1)
     skipped: list[int] = []
@@ -117,7 +117,9 @@ def read_table(sheet: Sheet) -> Table:
     # A row that repeats a device's name above every column tells none of them apart.
     header = [cells for cells in header if not _is_banner(cells)] or header
     for index, (_, *labels) in enumerate(zip_longest([""] * width, *header, fillvalue="")):
-        named = tuple(label[:200] for label in labels if label) or (f"column {index + 1}",)
+        named = tuple(label[:200] for label in labels if not is_blank(label)) or (
+            f"column {index + 1}",
+        )
         columns.append(Column(named, np.concatenate(texts[index]), np.concatenate(codes[index])))
         texts[index].clear()
     titles = [sheet.name, *(cell[:200] for row in head[:top] for cell in row.cells if cell)]

@@ -1,5 +1,7 @@
 """From stamps as written to the stretch of UTC that each row covers."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import NamedTuple
@@ -97,6 +99,23 @@ class Timeline:
                 )
         contents.notes.append(f"'{stamps.name}' is the {marks} of each interval{why}.")
         return replace(self, stamps=replace(stamps, marks=marks))
+
+    def clock_warnings(self) -> Iterator[str]:
+        """Signs that stamps without an offset do not keep the site's clock."""
+        if self.whole_days or self.stamps.has_offsets or self.layout.timezone:
+            return
+        cure = f"Times were read by the clock of {self.zone}; --timezone changes that."
+        table = self.table
+        for text in (*table.titles, *table.headers, *(column.text(0) for column in table.columns)):
+            if re.search(r"\b(UTC|GMT)\b", text):
+                yield f"The file mentions '{text[:60]}'. {cure}"
+                return
+        wall_ms = self.stamps.wall_ms
+        first, second = both_instants(wall_ms, self.zone)
+        twice = wall_ms[first < second]
+        counted = self.stamps.length_ms is not None or (self.stamps.clock_ms > DAY_MS).any()
+        if len(twice) and not counted and not _repeats(twice):
+            yield f"An hour that happened twice, when the clocks went back, is there once. {cure}"
 
     def oldest_first(self, rows: Ints) -> Ints:
         """Positions that keep the file's order, or reverse it: it tells repeated hours apart."""
@@ -229,10 +248,9 @@ class Timeline:
         if self.ends:
             last = self._local_days(self.ends.take(rows))
             # Is the end the last day, or the day after? The next row's start tells.
-            runs_on = np.isin(last[last > day], times).any()
-            after_end = runs_on or (
-                len(times) == 1 and (last == after).all() and (day == first).all()
-            )
+            runs_on = np.isin(last[last > day], times).sum() > 0.4 * len(day)
+            one_step = (last == day + 1) | ((last == after) & (day == first))
+            after_end = runs_on or one_step.all()
             first, after = day, last + (not after_end)
             if (after <= first).any():
                 row = int(rows[(after <= first).argmax()])

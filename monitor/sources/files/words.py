@@ -45,12 +45,16 @@ _OTHER_QUANTITY = _words(
     r"heat|warmte|temp(?!o\b|s\b)|volt|spannung|amp|hz\b",
     r"freq|reac?tiv|reakti|reatt|blind|jalov|biern|induk|induc|capacit|kapazit|pojemn|k?varh?\b",
     r"kvah?\b|[rq] ?[+-](?!\w)|[3-8]\.8\.\d|costs?\b|coste|costo|kost|price|prijs|preis|prix|pris",
-    r"precio|prezzo|preco|cena|cout|importe\b|importo\b|bedrag|betrag|montant|revenue|earning|saving",
-    r"income|standing|eur\b|euro|usd\b|gbp|aud\b|sek\b|nok\b|dkk|pln|vnd|chf|tien\b|co2|ratio\b|soc\b",
-    r"max|min(?:imum|imal)?\b(?<!\d min)(?<!\dmin)|peak power|dogovorjen|contracted|specific|spezif",
+    r"precio|prezzo|preco|cena|cout|importe\b|importo\b",
+    r"bedrag|betrag|montant|revenue|earning|saving",
+    r"income|standing|eur\b|euro|usd\b|gbp|aud\b|sek\b",
+    r"nok\b|dkk|pln|vnd|chf|tien\b|co2|ratio\b|soc\b",
+    r"max|min(?:imum|imal)?\b(?<!\d min)(?<!\dmin)",
+    r"peak power|dogovorjen|contracted|specific|spezif",
     r"k?wh ?/ ?kwp|kwp\b|irradia|forecast|expected|anticipated|theoret|prognos|state of charge",
     r"self[- ]?(?:cons|use|suff)|eigenverbr|direktverbr|direkt verbr|auto[- ]?(?:cons|kons)|autark",
-    r"consumed directly|direct(?:ly)? (?:consum|use)|zelfverbr|eigen verbr|egenforbr|egenanv|tu dung",
+    r"consumed directly|direct(?:ly)? (?:consum|use)",
+    r"zelfverbr|eigen verbr|egenforbr|egenanv|tu dung",
     r"vehicle|ev charg|wallbox|gridms\.(?!totwh)|abswh|dcms|mppt|dc\b",
 )
 _GRID = (
@@ -64,38 +68,51 @@ _MEANINGS = {
         rf"(?:from|aus|uit|van) {_BATTERY}"
     ),
     Meaning.BATTERY_CHARGE: _words(
-        rf"charged\b|charging|charge energy|batter\w+ charge|(?<!de )charge(?: \(|$)|batterielad|geladen|"
-        rf"opgeladen|sac pin|(?:to|in|into|naar) {_BATTERY}|carga (?:de |da )?(?:la )?bateria"
+        r"charged\b|charging|charge energy|batter\w+ charge",
+        r"(?<!de )charge(?: \(|$)|batterielad|geladen",
+        rf"opgeladen|sac pin|(?:to|in|into|naar) {_BATTERY}|carga (?:de |da )?(?:la )?bateria",
     ),
     Meaning.EXPORT: _words(
         rf"export|feed[- ]?in|fed (?:in|to)|(?:to|into|naar|ins|an|vers|til|till) {_GRID}|returned",
-        r"grid (?:feed|out|sell)|sold\b|sell|surplus|excess|gridms.totwhout|teruglever|teruggelever",
+        r"grid (?:feed|out|sell)|sold\b|sell|surplus",
+        r"excess|gridms.totwhout|teruglever|teruggelever",
         r"injec|inyec|injet|invoeding|\w*einspeis|eingespeist|uberschuss|vertid|excedent|exceden",
-        r"immess|immission|cedut|esport|oddan|oddaj|wprowadz|eksport|inmat|innmat|salg\b|solgt|sald\b",
-        r"myynti|myyty|verkkoon|dodavk|betaplal|visszataplal|phat len luoi|len luoi|ban dien|dien ban",
-        r"xuat luoi|a ?-(?!\s?\w)|-a\b|p-(?!\w)|2\.8\.\d|2\.29\.\d|as kwh|ukupno predan|εγχυσ|експорт",
+        r"immess|immission|cedut|esport|oddan|oddaj",
+        r"wprowadz|eksport|inmat|innmat|salg\b|solgt|sald\b",
+        r"myynti|myyty|verkkoon|dodavk|betaplal|visszataplal",
+        r"phat len luoi|len luoi|ban dien|dien ban",
+        r"xuat luoi|a ?-(?!\s?\w)|-a\b|p-(?!\w)|2\.8\.\d",
+        r"2\.29\.\d|as kwh|ukupno predan|εγχυσ|експорт",
     ),
     Meaning.IMPORT: _words(
-        rf"import|(?:from|van|vom|aus|de|da|dalla|du|fra|fran) {_GRID}|purchas|bought|buy\b|offtake",
-        r"grid (?:consum|use|usage|suppl|in\b|draw)|gridms.totwhin|afname|afgenomen|\w*bezug|bezogen",
-        r"soutir|prelev|preliev|comprad|adquirid|pobor|pobran|prejet|odjem|odber|uttag|uttak|kopt\b",
+        rf"import|(?:from|van|vom|aus|de|da|dalla|du|fra|fran) {_GRID}",
+        r"purchas|bought|buy\b|offtake",
+        r"grid (?:consum|use|usage|suppl|in\b|draw)",
+        r"gridms.totwhin|afname|afgenomen|\w*bezug|bezogen",
+        r"soutir|prelev|preliev|comprad|adquirid|pobor",
+        r"pobran|prejet|odjem|odber|uttag|uttak|kopt\b",
         r"kobt|kjopt|osto\b|ostettu|verkosta|vetelez|mua dien|dien mua|tu luoi|nhap luoi|withdraw",
         r"a ?\+|\+a\b|p\+|1\.8\.\d|1\.29\.\d|ae kwh|απορροφησ|імпорт",
     ),
     Meaning.NET: _words(r"net\b|netto|nett\b|neto\b|saldo|balance|z?bilans|grid\b"),
     Meaning.CONSUMPTION: _words(
-        r"load\b(?! (?:curve|profile))|home\b|house|hausverbr|gesamtverbr|huisverbr|phu tai|tai tieu"
+        r"load\b(?! (?:curve|profile))|home\b|house",
+        r"hausverbr|gesamtverbr|huisverbr|phu tai|tai tieu",
     ),
     Meaning.GENERATION: _words(
-        r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield|(?!vertrag|ubertrag)\w*ertrag|inverter|wechselrichter",
-        r"omvormer|onduleur|opbrengst|zonne|solcell|aurinko|mat troi|totwhout|e-? ?(?:today|total|day)\b",
+        r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield",
+        r"(?!vertrag|ubertrag)\w*ertrag|inverter|wechselrichter",
+        r"omvormer|onduleur|opbrengst|zonne|solcell|aurinko",
+        r"mat troi|totwhout|e-? ?(?:today|total|day)\b",
     ),
     Meaning.PRODUCED: _words(
-        r"produ[ckz]|prodott|genera(?!l)|gerac|gerad|\w*erzeug|opwek|opgewekt|tuotan|tuotet|wytworz|vyrob",
+        r"produ[ckz]|prodott|genera(?!l)|gerac|gerad|\w*erzeug",
+        r"opwek|opgewekt|tuotan|tuotet|wytworz|vyrob",
         r"proizvod|termel|phat\b|παραγωγ|генерац",
     ),
     Meaning.USED: _words(
-        r"consum|consomm|\w*usage|used\b|use\b|\w*verbrauch|\w*verbruik|\w*forbruk|\w*forbrug|anvandning",
+        r"consum|consomm|\w*usage|used\b|use\b|\w*verbrauch",
+        r"\w*verbruik|\w*forbruk|\w*forbrug|anvandning",
         r"kulutus|zuzyci|spotreb|poraba|potrosn|fogyaszt|tieu thu|su dung|καταναλωσ|спожив",
     ),
     Meaning.TRADED: _words(
@@ -111,11 +128,13 @@ START = _words(
     r"od\b|alk[ua]|poczat|zacet|tu\b|bat dau",
 )
 END = _words(
-    r"end|until|to\b|bis\b|tot\b|eind|fin\b|fine\b|final|fim\b|hasta|ate\b|al\b|alle\b|till?\b|slut",
+    r"end|until|to\b|bis\b|tot\b|eind|fin\b|fine\b",
+    r"final|fim\b|hasta|ate\b|al\b|alle\b|till?\b|slut",
     r"do\b|lopp|koniec|konec|den\b|ket thuc",
 )
 TIME = _words(
-    r"dat[eaou]|time|day\b|tag\b|dag\b|dia\b|jour|giorno|dzien|fecha|zeit|tijd|horodat|czas|cas\b",
+    r"dat[eaou]|time|day\b|tag\b|dag\b|dia\b|jour|giorno",
+    r"dzien|fecha|zeit|tijd|horodat|czas|cas(?:ov|\b)",
     r"tid|aika|paiva|ngay|thoi gian|period|epoch|ts\b|start|last changed|month|monat|maand|mois",
 )
 ISSUED = _words(r"revis|updated|creat|modif|issued|inser|generated|geandert|erstellt|billed")
@@ -138,16 +157,19 @@ COUNTER = _words(
 )
 TODAY = _words(r"today|daily|day\b|heute|tages|vandaag|dag|hoy|diari|oggi|giornal|jour|hom nay")
 REGISTER = _words(
-    r"[tlfp] ?[1-6]\b|(?<=\.8\.)[1-9]|tarif+ ?\w*|rate ?\d?\b|off[- ]?peak|peak|shoulder|low\b|high\b|normal|normaal|day\b|night|dal\b",
+    r"[tlfp] ?[1-6]\b|(?<=\.8\.)[1-9]|tarif+ ?\w*|rate ?\d?\b|off[- ]?peak",
+    r"peak|shoulder|low\b|high\b|normal|normaal|day\b|night|dal\b",
     r"piek|laag|hoog|dag\b|nacht|tag\b|[hnvm]t\b|h[pc]\b|creuses|pleines|punta|llano|valle|vazio",
     r"ponta|cheia|strefa ?\w*|(?:ph|f)ase ?\w*|cao diem|thap diem|binh thuong",
 )
 STATUS = _words(
-    r"status|statut|stato|estado|qualit|kwalit|calidad|kvalit|laatu|valid|metodo|flag|estimat|notes?\b",
+    r"status|statut|stato|estado|qualit|kwalit|calidad",
+    r"kvalit|laatu|valid|metodo|flag|estimat|notes?\b",
     r"real ?/|comment|remark|bemerk|trang thai",
 )
 ESTIMATED = _words(
-    r"estim|stimat|geschat|ersatz|substitut|interpol|szacow|anslaet|beraknad|uppskatt|arvio|uoc tinh"
+    r"estim|stimat|geschat|ersatz|substitut|interpol",
+    r"szacow|anslaet|beraknad|uppskatt|arvio|uoc tinh",
 )
 IDENTIFIER = _words(
     r"id\b|nr\b|no\b|number|nummer|numero|serial|code|obis|register$|meter$|channel$|week|version",
@@ -157,16 +179,21 @@ PROPER_NAME = _words(
     r"name|naam|nom\b|nombre|nome|adres|address|plant|site|anlage|customer|supplier"
 )
 ENERGY = _words(r"energ|nang luong|dien nang")
-POWER = _words(r"power|leistung|vermogen|puissance|poten[czt]|moc\b|effekt|teho|vykon|cong suat")
+POWER = _words(
+    r"power|leistung|vermogen|puissance|poten[czt]|moc\b|effekt|teho|vykon|cong suat", r"p[+-]"
+)
 UNIT_COLUMN = re.compile(r"\W*(?:unit|uom|eenheid|einheit|unid|enhe[td]|jednost|yksikko|don vi)")
 # Only a utility knows the number of the connection.
 UTILITY = _words(
-    r"ean\b|cups\b|prm\b|pdl\b|mpan|mprn|nmi\b|pod\b|ppe\b|cpe\b|gsrn|esiid|account number|zahlpunkt",
+    r"ean\b|cups\b|prm\b|pdl\b|mpan|mprn|nmi\b|pod\b",
+    r"ppe\b|cpe\b|gsrn|esiid|account number|zahlpunkt",
     r"zaehlpunkt|marktlokation|messlokation|metering ?point|male?punkt|anlaggnings ?id|kayttopaik",
     r"ma khach hang",
 )
 
-_UNIT = re.compile(r"(?<![^\W\d])(?:([kmg]?)(?:w|watts?)[ .·-]?(h|hours?|hr)?)(?![^\W\d]| ?/ ?m)")
+_UNIT = re.compile(
+    r"(?<![^\W\d])(?:(k[ -]?|[mg]?)(?:w|watts?)[ .·-]?(h|hours?|hr)?)(?![^\W\d]| ?/ ?m)"
+)
 _SPELT_UNIT = re.compile(r"(kilo|mega)watt|watt(?=stund|uur|timm)")
 
 
@@ -204,7 +231,7 @@ def unit_in(name: str) -> str | None:
     text = re.sub(r"w (?:stunden?|uur|timm\w+|heures?)", "wh", text)
     units = set()
     for found in _UNIT.finditer(text):
-        unit = {"": "", "k": "k", "m": "M", "g": "G"}[found[1]] + ("Wh" if found[2] else "W")
+        unit = {"": "", "k": "k", "m": "M", "g": "G"}[found[1][:1]] + ("Wh" if found[2] else "W")
         # A lone "w" is a Polish word and a phase's name, so it must end the text or be bracketed.
         if unit != "W" or re.match(r"\s*($|[\])])", text[found.end() :]):
             units.add(unit)

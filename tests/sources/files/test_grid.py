@@ -62,9 +62,9 @@ def test_doubtful_numbers_are_refused(texts):
 
 @pytest.mark.parametrize(
     "text",
-    ["2024-03-15", "15/3/24", "03/15/2024", "15.03.2024", "15-Mar-24", "March 15th, 2024", "20240315",
-     "Fri, 15 Mar 2024", "15 de marzo de 2024", "15. März 2024", "Mar 15, 2024", "2024-03-15 00:00:00",
-     "ngày 15 tháng 3 năm 2024"],
+    ["2024-03-15", "15/3/24", "03/15/2024", "15.03.2024", "15-Mar-24", "March 15th, 2024",
+     "Fri, 15 Mar 2024", "15 de marzo de 2024", "15. März 2024", "Mar 15, 2024",
+     "20240315", "2024-03-15 00:00:00", "ngày 15 tháng 3 năm 2024"],
 )  # fmt: skip
 def test_days(text):
     assert parse_days([(1, text)], "f") == [date(2024, 3, 15)]

@@ -1,4 +1,5 @@
 """Where a table is ambiguous or damaged the reader stops, and its suggested answer works."""
+# ruff: noqa: E501
 
 import pytest
 
@@ -32,6 +33,13 @@ QUESTIONS = {
         {"columns": {"Import raw (kWh)": "ignore"}}, {"import": 5}),
     "rising": ("Date,Import (kWh)\n2024-06-14,10\n2024-06-15,14\n2024-06-16,19\n2024-06-17,23", "--values counter",
         {"values": "counter"}, {"import": 13}),
+    "three_large_months": ("Month,Import (kWh)\n2024-01,5000\n2024-02,5300\n2024-03,5550", "--values counter",
+        {"values": "counter"}, {"import": 550}),
+    "power_by_day": ("Date,Yield (kW)\n2024-06-14,5\n2024-06-15,4", "whole days",
+        {"channel": "generation:kWh"}, {"generation": 9}),
+    "usage_below_zero": ("Date,Usage (kWh)\n2024-06-14,-5\n2024-06-15,-4", "=net", {"channel": "net"}, {"import": 0, "export": 9}),
+    "points_in_an_enphase_report": ("Date/Time;Energy Produced (Wh)\n06/14/2024;12.345\n06/15/2024;901", "--decimal",
+        {"decimal": "comma"}, {"generation": 13.246}),
     "one_row": ("start,import_wh\n2024-06-14T10:00Z,250", "--interval-minutes", {"interval_minutes": 15}, {"import": 0.25}),
     "start_or_end": ("Time,Import (Wh)\n2024-06-14 00:15,9\n2024-06-14 00:30,8", "--stamps", {"stamps": "end"}, {"import": 0.017}),
     "two_meters": ("EAN,Date,Import (kWh)\nA1,2024-06-14,5\nB2,2024-06-14,3\nA1,2024-06-15,4\nB2,2024-06-15,2", "'A1' and 'B2'",
@@ -177,3 +185,26 @@ def test_columns_of_a_meter_that_is_not_there_are_left_out():
 def test_encodings(encoding):
     text = "Dzień;Zużycie (kWh);Oddanie (kWh)\r\n\r\n14.06.2024;5,5;1\r\n15.06.2024;4;2\r\nRazem;9,5;3\r\n"
     assert totals(text.encode(encoding)) == {"import": 9.5, "export": 3}
+
+
+def test_a_daily_enphase_report_groups_thousands_and_ends_in_a_total():
+    text = 'Date/Time,Energy Produced (Wh)\n06/01/2024,"12,345"\n06/02/2024,901\nTotal,"13,246"'
+    channels, _ = read(text)
+    assert (channels[Channel.GENERATION].total_kwh, len(channels[Channel.GENERATION].slots)) == (
+        13.246,
+        192,
+    )
+
+
+def test_signs_of_another_clock_are_warned_of():
+    assert (
+        "UTC"
+        in read("Zone: UTC\n" + table("Time,Import (Wh)", lambda row: row.wh("import")))[
+            1
+        ].warnings[0]
+    )
+    once = [row for row in stretches() if not row.start.fold]
+    assert (
+        "there once"
+        in read(table("Time,Import (Wh)", lambda row: row.wh("import"), once))[1].warnings[0]
+    )

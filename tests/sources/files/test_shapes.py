@@ -1,4 +1,5 @@
 """Invented tables in the manner of many utilities and portals. None has a layout or a flag."""
+# ruff: noqa: E501
 
 import json
 from datetime import UTC, timedelta
@@ -87,6 +88,7 @@ SHAPES = {
     "date_in_parts": (GRID, 60, "Year,Month,Day,Hour,Import (kWh),Export (kWh)", lambda r: f"{r.start:%Y,%-m,%-d,%-H},{both(r)}"),
     "units_in_cells": (GRID, 60, "Datum;Tijd;Afname;Teruglevering",
         lambda r: f"{r.start:%d-%m-%Y;%H:%M}-{r.start.hour + 1:02}:00;{r.kwh('import', ',')} kWh;{r.wh('export')} Wh"),
+    "spaced_unit": (GRID, 60, "time,Import K Wh,export_k_wh", lambda r: f"{r.start.isoformat()},{both(r)}"),
     "hour_ending": (GRID, 60, "Date,Hour Ending,kWh from grid,kWh to grid", lambda r: f"{r.start:%Y-%m-%d},{r.start.hour + 1},{both(r)}"),
 }
 COUNTERS = {
@@ -129,7 +131,7 @@ def by_day(rows):
 
 
 def test_a_counter_that_starts_again_each_day():
-    rows = stretches(minutes=15)
+    rows = stretches("2024-06-14", minutes=15)
     lines = [
         f"{row.start:%Y-%m-%d %H:%M},{row.before['generation'] - day[0].before['generation']}"
         for day in by_day(rows)
