@@ -1,5 +1,7 @@
 """A home's consumption, from no more than what its owner states."""
 
+from bisect import bisect_left
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -34,22 +36,30 @@ def _month_milliwh(use: ExpectedUse, zone: ZoneInfo, month: Period) -> NDArray[n
         assert use.yearly_kwh is not None
         year_days = month.start.replace(month=12, day=31).timetuple().tm_yday
         kwh = use.yearly_kwh * month.days / year_days
+    shares = _running_shares(use.hourly_shape or USUAL_HOURLY_SHAPE, zone, month)
+    return np.asarray(np.diff(np.rint(shares * kwh * MILLIWH_PER_KWH), prepend=0), np.int64)
+
+
+@lru_cache(maxsize=640)
+def _running_shares(shape: tuple[float, ...], zone: ZoneInfo, month: Period) -> NDArray[np.float64]:
+    """Stored promises rest on these values: never change them."""
     hours = _local_hours(month, zone)
-    weights = np.array(use.hourly_shape or USUAL_HOURLY_SHAPE)[hours % 24]
+    weights = np.array(shape)[hours % 24]
     # RandomState, because NumPy promises that its stream never changes.
     draw = np.random.RandomState(month.start.toordinal())
     weights *= draw.lognormal(0, _DAY_SCATTER, month.days + 1)[hours // 24]
     weights *= draw.lognormal(0, _SLOT_SCATTER, len(hours))
-    running = np.rint(np.cumsum(weights) / weights.sum() * kwh * MILLIWH_PER_KWH)
-    return np.asarray(np.diff(running, prepend=0), np.int64)
+    return np.asarray(np.cumsum(weights) / weights.sum())
 
 
 def _local_hours(month: Period, zone: ZoneInfo) -> NDArray[np.int64]:
     """Hours on the wall clock since the month began, for each slot."""
     slots = month.slots(zone)
+    last_s = _offset_s(slots.stop - 1, zone)
     offsets_s = np.full(len(slots), _offset_s(slots.start, zone))
-    if offsets_s[0] != _offset_s(slots.stop - 1, zone):
-        offsets_s = np.array([_offset_s(slot, zone) for slot in slots])
+    if offsets_s[0] != last_s:
+        changed = bisect_left(slots, True, key=lambda slot: _offset_s(slot, zone) == last_s)
+        offsets_s[changed:] = last_s
     midnight_s = (month.start - slot_start(0).date()) // ONE_DAY * 86_400
     wall_s = np.arange(slots.start, slots.stop) * SLOT_S + offsets_s - midnight_s
     return np.asarray(wall_s // 3600, np.int64)

@@ -1,14 +1,104 @@
 """The projection that is frozen on day one."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
-from monitor.model.calendar import Period
-from monitor.model.energy import SiteEnergy
+import numpy as np
+
+from monitor.finance.flows import Coupling, Flows
+from monitor.finance.load import stated_consumption_milliwh
+from monitor.finance.projection import Leg, bill_in_turn, price_scale
+from monitor.finance.returns import Floats, payback_step
+from monitor.finance.timeline import Timeline
+from monitor.model.assumptions import PriceGrowth
+from monitor.model.calendar import SLOTS_PER_DAY, Period, first_slot_of
+from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.money import round_money
-from monitor.tariffs import Account, Carried, Tariff, bill_period, billing_periods
+from monitor.model.site import ExpectedUse
+from monitor.model.weather import HOURS_PER_DAY, typical_rows
+from monitor.tariffs import Account, Tariff, billing_periods, for_projection
+from monitor.tariffs.account import shared_days
+
+_SLOTS_PER_YEAR = 365.25 * SLOTS_PER_DAY
+
+
+@dataclass(frozen=True)
+class Terms:
+    """With the tariff and the year that they name, enough to bill any period as it was promised."""
+
+    life: Period
+    account: Account
+    tariff_digest: str
+    year_digest: str
+    kwp: float
+    first_year_kwh: float
+    # Output as a share of that when new, on each anniversary from commissioning on.
+    ageing: tuple[float, ...]
+    use: ExpectedUse
+    export_limit_kw: float | None
+    growth: PriceGrowth
+    # What brings the modelled savings to the installer's quote.
+    quote_factor: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Promised:
+    """The promise's own energy and prices."""
+
+    terms: Terms
+    tariff: Tariff
+    # Relative generation in each slot of 365 days of UTC.
+    year: Floats
+
+    def leg(self, period: Period, closing: bool = False) -> Leg:
+        terms, day_one = self.terms, self.terms.life.start
+        scale = price_scale(terms.growth, day_one, period.start)
+        return Leg(period, for_projection(self.tariff, day_one), terms.account, scale, closing)
+
+    def remaining_share(self, slot: float) -> float:
+        terms = self.terms
+        age_years = (slot - first_slot_of(terms.life.start, terms.account.zone)) / _SLOTS_PER_YEAR
+        return float(np.interp(age_years, range(len(terms.ageing)), terms.ageing))
+
+    def generation(self, period: Period) -> Floats:
+        slots = period.slots(self.terms.account.zone)
+        first_day, skipped = divmod(slots.start, SLOTS_PER_DAY)
+        days = np.arange(first_day, slots.stop // SLOTS_PER_DAY + 1)
+        rows = self._when_new[typical_rows(days * HOURS_PER_DAY) // HOURS_PER_DAY]
+        share = self.remaining_share((slots.start + slots.stop) / 2)
+        return rows.ravel()[skipped : skipped + len(slots)] * share
+
+    def consumption(self, period: Period) -> Floats:
+        zone = self.terms.account.zone
+        milliwh = stated_consumption_milliwh(self.terms.use, zone, period.slots(zone))
+        return milliwh.astype(np.float64)
+
+    def flows(self, period: Period) -> Flows:
+        coupling = Coupling(self.terms.export_limit_kw)
+        return coupling.flows(self.generation(period), self.consumption(period))
+
+    def savings(self, through: date) -> tuple["PromisedPeriod", ...]:
+        """From commissioning to the period that holds `through`, or the end of the life."""
+        life, currency = self.terms.life, self.tariff.currency
+        whole = billing_periods(self.tariff, self.terms.account, life.start, min(through, life.end))
+        legs = [self.leg(Period(each.start, min(each.end, life.end))) for each in whole]
+        periods, total, shown = [], Decimal(0), Decimal(0)
+        for leg, (bills, _) in zip(legs, bill_in_turn(legs, self.flows), strict=True):
+            # The running sum is what is rounded, so that a quoted total is met exactly.
+            total += bills.savings * Decimal(self.terms.quote_factor)
+            periods.append(PromisedPeriod(leg.period, round_money(total - shown, currency)))
+            shown += periods[-1].savings
+        return tuple(periods)
+
+    @cached_property
+    def _when_new(self) -> Floats:
+        terms, days = self.terms, self.year.reshape(-1, SLOTS_PER_DAY)
+        ages = (np.arange(len(days)) + 1 - terms.life.start.timetuple().tm_yday) % 365 / 365
+        first_year = days.sum(axis=1) @ np.interp(ages, (0, 1), terms.ageing[:2])
+        return days * float(terms.first_year_kwh * MILLIWH_PER_KWH / max(first_year, 1))
 
 
 @dataclass(frozen=True)
@@ -21,8 +111,20 @@ class PromisedPeriod:
 class Promise:
     currency: str
     investment: Decimal
+    # As far as they have been needed. `extended` works out more from the terms.
     periods: tuple[PromisedPeriod, ...]
     assumptions: tuple[str, ...]
+    terms: Terms
+    # Why it replaces an earlier promise.
+    reason: str | None = None
+
+    def reaches(self, day: date) -> bool:
+        return self.periods[-1].period.end >= min(day, self.terms.life.end)
+
+    def extended(self, promised: Promised) -> "Promise":
+        """To the end of the life. Amounts that were there stay as they are."""
+        later = promised.savings(date.max)[len(self.periods) :]
+        return replace(self, periods=self.periods + later)
 
     def savings_in(self, periods: Iterable[Period]) -> Decimal:
         """Shared out by days where the site's billing periods are no longer the promised ones."""
@@ -33,35 +135,19 @@ class Promise:
         )
         return round_money(total, self.currency)
 
+    def monthly(self) -> tuple[Timeline, Floats]:
+        timeline = Timeline.over(self.terms.life.start, self.terms.life.end)
+        return timeline, timeline.spread((each.period, each.savings) for each in self.periods)
+
     @property
     def payback_month(self) -> str:
-        """The period in which the promised savings reach the investment, or "never"."""
-        total = Decimal(0)
-        for each in self.periods:
-            total += each.savings
-            if total >= self.investment:
-                return each.period.label
-        return "never"
+        """When the promised savings reach the investment, or "never". It needs the whole life."""
+        timeline, savings = self.monthly()
+        return timeline.label(payback_step(float(self.investment), savings))
 
     def _share(self, period: Period) -> Decimal:
         share = Decimal(0)
         for each in self.periods:
-            days = (min(period.end, each.period.end) - max(period.start, each.period.start)).days
-            share += each.savings * max(days + 1, 0) / each.period.days
+            if each.period.start <= period.end and period.start <= each.period.end:
+                share += each.savings * shared_days(period, each.period) / each.period.days
         return round_money(share, self.currency)
-
-
-def project_savings(
-    tariff: Tariff,
-    account: Account,
-    first_day: date,
-    last_day: date,
-    energy_in: Callable[[Period], SiteEnergy],
-) -> tuple[PromisedPeriod, ...]:
-    """Bill each period in turn, with its banks, as settlement would."""
-    carried, projected = Carried(), []
-    for period in billing_periods(tariff, account, first_day, last_day):
-        bills = bill_period(tariff, account, period, energy_in(period), carried)
-        carried = bills.carried
-        projected.append(PromisedPeriod(period, bills.savings))
-    return tuple(projected)

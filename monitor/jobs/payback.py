@@ -1,76 +1,84 @@
-"""Realised payback against what was promised."""
+"""Payback reports: made on demand, and kept fresh for pages."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from datetime import date, datetime
-from decimal import Decimal
+import logging
+from datetime import date, datetime, timedelta
 
-from monitor.finance.standing import standing_of
-from monitor.jobs.spans import billing_spans
-from monitor.model.calendar import month_label
-from monitor.model.ledger import CAPITAL_KINDS, opening_balance
+from pydantic import TypeAdapter, ValidationError
+from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
+
+from monitor.jobs.meter import meter_pending
+from monitor.jobs.payback_report import Payback, work_out_payback
+from monitor.model.calendar import SLOT_MS, add_months, epoch_ms, first_slot_of, month_label
 from monitor.store.database import Store
-from monitor.store.ledger import read_entries
-from monitor.store.promises import load_promise
+from monitor.store.forecasts import (
+    PastForecast,
+    keep_month,
+    read_forecast,
+    save_forecast,
+    sites_due_a_forecast,
+)
+from monitor.store.promises import keep_extension
 from monitor.store.sites import load_site
-from monitor.store.statements import settled_periods
+from monitor.store.standings import standing_change_count
 
+__all__ = ["Payback", "forecast_due", "report_payback", "stored_payback"]
 
-@dataclass(frozen=True)
-class Month:
-    period: str
-    promised: Decimal | None
-    realised: Decimal | None
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Payback:
-    site: str
-    name: str | None
-    currency: str
-    investment: Decimal
-    realised: Decimal
-    share_repaid: float | None
-    settled_through: str | None
-    unsettled_periods: list[str]
-    promised_to_date: Decimal
-    promised_month: str
-    assumptions: tuple[str, ...]
-    months: list[Month]
+_JSON = TypeAdapter(Payback)
+_FRESH_FOR, _RETRY_AFTER = timedelta(days=7), timedelta(hours=6)
+# Other jobs wait meanwhile, so a large fleet is worked off over many runs.
+_MOST_SITES_A_RUN = 30
 
 
 def report_payback(store: Store, site_id: str, now: datetime, as_of: date | None = None) -> Payback:
-    """With `as_of`, nothing from that day on counts."""
+    """With `as_of`, nothing from that day on counts. Without, the report is stored too."""
     with store.reading() as connection:
         site = load_site(connection, site_id)
-        today = min(as_of or date.max, site.today(now))
-        promise = load_promise(connection, site_id)
-        entries = [e for e in read_entries(connection, site_id) if e.day < (as_of or date.max)]
-        settled = [p for p in settled_periods(connection, site_id) if p.end < (as_of or date.max)]
-        spans = billing_spans(connection, site, opening_balance(entries), today)
-    standing = standing_of(site_id, entries, settled, promise)
-    promised = {each.period.label: each.savings for each in promise.periods}
-    realised: dict[str, Decimal] = defaultdict(Decimal)
-    for entry in entries:
-        if entry.kind not in CAPITAL_KINDS:
-            realised[month_label(entry.period_start or entry.day)] += entry.amount
-    through = settled[-1].start if settled else standing.settled_through
-    return Payback(
-        site=site_id,
-        name=site.name,
-        currency=standing.currency,
-        investment=standing.investment,
-        realised=standing.realised,
-        share_repaid=standing.share_repaid,
-        settled_through=month_label(through) if through else None,
-        unsettled_periods=[
-            s.period.label for s in spans if s.period.end < today and s.period not in settled
-        ],
-        promised_to_date=standing.promised_to_date,
-        promised_month=promise.payback_month,
-        assumptions=promise.assumptions,
-        months=[
-            Month(label, promised.get(label), realised.get(label))
-            for label in sorted({*promised, *realised})
-        ],
-    )
+    meter_pending(store, now, [site.id])
+    with store.reading() as connection:
+        change_count = standing_change_count(connection, site.id)
+        report, promise = work_out_payback(connection, site.id, now, as_of)
+    if as_of is not None:
+        return report
+    next_month_ms = first_slot_of(add_months(report.as_of, 1, 1), site.zone) * SLOT_MS
+    due_ms = min(epoch_ms(now + _FRESH_FOR), next_month_ms)
+    document, months = _JSON.dump_json(report), report.forecast_month
+    with store.writing() as connection:
+        keep_extension(connection, site.id, promise)
+        save_forecast(connection, site.id, document, change_count, epoch_ms(now), due_ms)
+        if months.early and months.likely and months.late:
+            made = PastForecast(month_label(report.as_of), months.early, months.likely, months.late)
+            keep_month(connection, site.id, made)
+    return report
+
+
+def stored_payback(connection: Connection, site_id: str) -> Payback | None:
+    """The latest report, which is cheap enough for a page; None if there is none yet."""
+    document = read_forecast(connection, site_id)
+    try:
+        return None if document is None else _JSON.validate_json(document)
+    except ValidationError:
+        # An older release wrote it, and it will be made again.
+        return None
+
+
+def forecast_due(store: Store, now: datetime) -> list[str]:
+    """The scheduler's run: sites whose ledger has changed, or whose report has grown old."""
+    now_ms = epoch_ms(now)
+    with store.reading() as connection:
+        due = sites_due_a_forecast(connection, now_ms, _MOST_SITES_A_RUN)
+    for site_id in due:
+        try:
+            report_payback(store, site_id, now)
+        except OperationalError:
+            raise
+        except Exception:
+            log.exception("The forecast of '%s' failed", site_id)
+            with store.writing() as connection:
+                count = standing_change_count(connection, site_id)
+                save_forecast(
+                    connection, site_id, None, count, now_ms, epoch_ms(now + _RETRY_AFTER)
+                )
+    return due

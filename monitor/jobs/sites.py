@@ -9,19 +9,18 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from monitor.finance.promise import Promise
 from monitor.jobs.devices import check_devices
 from monitor.jobs.meter import remeter_site
-from monitor.jobs.promise import make_promise
-from monitor.model.calendar import epoch_ms
+from monitor.jobs.promise import NewPromise, freeze_promise, make_promise
+from monitor.model.calendar import add_months, epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.ledger import Entry, EntryKind, Origin, in_force
 from monitor.model.money import to_minor
 from monitor.model.site import Site
+from monitor.solar.baseline import place_of
 from monitor.sources.site_files import Described, read_sites, site_from_toml, site_to_toml
 from monitor.store.database import Store
 from monitor.store.ledger import post_entries, read_entries
-from monitor.store.promises import add_promise
 from monitor.store.sites import all_sites, find_site, load_site, save_site, site_currency
 from monitor.store.stale import mark_stale
 from monitor.store.standings import refresh_standing
@@ -29,6 +28,8 @@ from monitor.store.tariffs import load_tariff
 from monitor.tariffs import Account, check_parameters
 
 Track = Callable[[Sequence[Described]], Iterable[Described]]
+# With more new sites than this, each promise is worked out a year ahead, and the rest when needed.
+_MOST_WHOLE_PROMISES = 20
 
 
 @dataclass(frozen=True)
@@ -97,17 +98,24 @@ def _save_all(
     # Promises take a while, so they are made before the store is locked.
     with store.reading() as connection:
         _check(connection, described)
-        promises = {
-            site.id: make_promise(connection, site)
-            for site, _ in track(described)
-            if find_site(connection, site.id) is None
-        }
+        new = [each for each in described if find_site(connection, each.site.id) is None]
+        through = add_months(now.date(), 12) if len(new) > _MOST_WHOLE_PROMISES else date.max
+        # Neighbours share the work on their weather, if they come one after another.
+        new.sort(key=lambda each: place_of(each.site))
+        promises = {each.site.id: _promise(connection, each, through) for each in track(new)}
     with store.writing() as connection:
         currencies = _check(connection, described)
         return [
             _save(connection, site, currencies[site.id], promises.get(site.id), now)
             for site, _ in described
         ]
+
+
+def _promise(connection: Connection, described: Described, through: date) -> NewPromise:
+    try:
+        return make_promise(connection, described.site, through)
+    except InputError as error:
+        raise InputError(f"{described.place}, {error}") from None
 
 
 def _check(connection: Connection, described: Sequence[Described]) -> dict[str, str]:
@@ -172,7 +180,7 @@ def _currency(connection: Connection, site: Site, stored: bool) -> str:
 
 
 def _save(
-    connection: Connection, site: Site, currency: str, promise: Promise | None, now: datetime
+    connection: Connection, site: Site, currency: str, new: NewPromise | None, now: datetime
 ) -> SiteChange:
     before = find_site(connection, site.id)
     if before == site:
@@ -183,12 +191,13 @@ def _save(
     )
     mark_stale(connection, site.id)
     if before is None:
-        assert promise is not None
-        add_promise(connection, site.id, promise, epoch_ms(now))
-        change = SiteChange(site.id, "added", promise.assumptions)
+        assert new is not None
+        freeze_promise(connection, site.id, new, now)
+        change = SiteChange(site.id, "added", new.promise.assumptions)
     else:
         remeter_site(connection, site.id)
-        change = SiteChange(site.id, "updated", ("The promise stays as it was frozen.",))
+        note = "The promise stays as it was frozen. `sunledger promise restate` replaces it."
+        change = SiteChange(site.id, "updated", (note,))
     refresh_standing(connection, site.id)
     return change
 

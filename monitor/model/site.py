@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field, model_validator
 
 from monitor.model.array import Array, WeatherSettings
+from monitor.model.assumptions import Assumptions, Quote
+from monitor.model.calendar import ONE_DAY, Period, add_months
 from monitor.model.device import Device
 from monitor.model.documents import Day, Exact, Name, Table
 
@@ -42,6 +44,8 @@ class Investment(Table):
 class TariffChange(Table):
     start: Day
     tariff: Name
+    # A forecast as of an earlier day knows of the change only from this day on.
+    announced: Day | None = None
 
 
 class ExpectedUse(Table):
@@ -100,6 +104,8 @@ class Site(Table):
     devices: Annotated[tuple[Device, ...], Field(max_length=200)] = ()
     consumption: ExpectedUse = ExpectedUse()
     weather: WeatherSettings = WeatherSettings()
+    quote: Quote = Quote()
+    assumptions: Assumptions = Assumptions()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,7 +117,22 @@ class Site(Table):
             raise ValueError("list tariff_changes oldest first, each later than `commissioned`")
         if any((array.commissioned or date.max) < self.commissioned for array in self.arrays):
             raise ValueError("an array is older than the site: make the site's date the earliest")
+        if (self.quote.payback_years or 0) > self.lifetime_years:
+            raise ValueError("quote.payback_years is longer than lifetime_years: correct one")
         return self
+
+    @property
+    def life(self) -> Period:
+        after = add_months(self.commissioned, 12 * self.lifetime_years)
+        return Period(self.commissioned, after - ONE_DAY)
+
+    def known_before(self, day: date) -> "Site":
+        """Without the arrays and the changes of tariff that were still to come."""
+        oldest = min(array.commissioned or self.commissioned for array in self.arrays)
+        built = max(day - ONE_DAY, oldest)
+        arrays = tuple(a for a in self.arrays if (a.commissioned or oldest) <= built)
+        changes = tuple(c for c in self.tariff_changes if min(c.announced or day, c.start) < day)
+        return self.model_copy(update={"arrays": arrays, "tariff_changes": changes})
 
     @property
     def zone(self) -> ZoneInfo:

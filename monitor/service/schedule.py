@@ -11,6 +11,7 @@ JOBS = {
     "assess": timedelta(hours=1),
     "notify": timedelta(minutes=5),
     "recurring_costs": timedelta(hours=1),
+    "forecast": timedelta(0),
     "thin": timedelta(days=1),
 }
 
@@ -37,6 +38,10 @@ def run_job(name: str, store: Store, now: datetime, quiet: timedelta) -> None:
         from monitor.jobs.recurring import post_recurring_costs
 
         post_recurring_costs(store, now)
+    elif name == "forecast":
+        from monitor.jobs.payback import forecast_due
+
+        forecast_due(store, now)
     else:
         from monitor.jobs.thin import thin_readings
 

@@ -26,6 +26,7 @@ _NUMBER_COLUMNS = {
     **dict.fromkeys(("cost", "subsidy"), "investment"),
     "yearly_kwh": "consumption",
     "yearly_kwh_per_kwp": "weather",
+    **dict.fromkeys(("quote_yearly_kwh", "quote_yearly_savings", "quote_payback_years"), "quote"),
 }
 COLUMNS = (*_TEXT_COLUMNS, "commissioned", *_NUMBER_COLUMNS)
 _REQUIRED = ("id", "timezone", "latitude", "longitude", "commissioned", "tariff", "kwp", "cost")
@@ -111,5 +112,5 @@ def _merged(values: dict[str, Any], stored: Site | None, place: str) -> dict[str
     document["arrays"] = document.get("arrays", [{}])[0]
     for name, value in values.items():
         table = _NUMBER_COLUMNS.get(name)
-        (document.setdefault(table, {}) if table else document)[name] = value
+        (document.setdefault(table, {}) if table else document)[name.removeprefix("quote_")] = value
     return document | {"arrays": [document["arrays"]]}

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor.jobs.payback import Payback, report_payback
+from monitor.jobs.payback import Payback, report_payback, stored_payback
 from monitor.service.runtime import Service
 from monitor.store.sites import site_ids
 
@@ -25,8 +25,13 @@ def page_routes(service: Service) -> APIRouter:
     def overview(page: Annotated[int, Query(ge=1)] = 1) -> HTMLResponse:
         with service.store.reading() as connection:
             ids = site_ids(connection)
-        shown = ids[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE]
-        reports = [report_payback(service.store, site_id, service.clock()) for site_id in shown]
+            shown = ids[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE]
+            stored = {site_id: stored_payback(connection, site_id) for site_id in shown}
+        # Only a site that the scheduler has not reached yet is worked out here.
+        reports = [
+            report or report_payback(service.store, site_id, service.clock())
+            for site_id, report in stored.items()
+        ]
         html = _templates.get_template("overview.html").render(
             cards=[(report, _chart(report)) for report in reports],
             page=page,
@@ -38,9 +43,9 @@ def page_routes(service: Service) -> APIRouter:
 
 
 def _chart(report: Payback) -> dict[str, Any]:
-    def running(name: str) -> dict[str, Any]:
-        months = [month for month in report.months if getattr(month, name) is not None]
-        totals = accumulate(getattr(month, name) for month in months)
+    def running(*names: str) -> dict[str, Any]:
+        months = [m for m in report.months if any(getattr(m, name) is not None for name in names)]
+        totals = accumulate(sum(getattr(month, name) or 0 for name in names) for month in months)
         return {"x": [month.period for month in months], "y": [float(total) for total in totals]}
 
     return {
@@ -48,4 +53,5 @@ def _chart(report: Payback) -> dict[str, Any]:
         "investment": float(report.investment),
         "promised": running("promised"),
         "realised": running("realised"),
+        "forecast": running("realised", "forecast"),
     }

@@ -1,7 +1,7 @@
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
 
 for (const element of document.querySelectorAll("[data-chart]")) {
-  const { currency, investment, promised, realised } = JSON.parse(element.dataset.chart);
+  const { currency, investment, promised, realised, forecast } = JSON.parse(element.dataset.chart);
   const span = [promised.x[0], promised.x.at(-1)];
   const line = (name, points, style) => ({ name, ...points, mode: "lines", line: style });
   Plotly.newPlot(
@@ -9,6 +9,7 @@ for (const element of document.querySelectorAll("[data-chart]")) {
     [
       line("Investment", { x: span, y: [investment, investment] }, { color: colour("--ink"), width: 1 }),
       line("Promised", promised, { color: colour("--soft"), dash: "dot" }),
+      line("Forecast", forecast, { color: colour("--realised"), dash: "dash", width: 1.5 }),
       line("Realised", realised, { color: colour("--realised"), width: 3 }),
     ],
     {

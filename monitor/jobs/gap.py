@@ -1,0 +1,92 @@
+"""Gathering what the gap between realised and promised is explained from."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitor.finance.gap import Actual, Gap, GapDetail, explain_gap
+from monitor.finance.own_year import EPOCH, output_share
+from monitor.finance.projection import Leg
+from monitor.finance.promise import Promise
+from monitor.finance.returns import Floats
+from monitor.finance.standing import Standing, covered_by_opening
+from monitor.jobs.forecast import known_on
+from monitor.jobs.history import History
+from monitor.model.calendar import ONE_DAY, Period
+from monitor.model.energy import Channel
+from monitor.model.ledger import RUNNING_COST_KINDS, EntryKind, total
+from monitor.model.money import round_money
+from monitor.model.site import Site
+from monitor.store.promises import load_promised
+from monitor.store.tariffs import load_snapshot
+from monitor.tariffs import for_projection
+
+_COST_KINDS = RUNNING_COST_KINDS | {EntryKind.OTHER_INCOME}
+
+
+def gap_of(
+    connection: Connection, history: History, promise: Promise, standing: Standing
+) -> tuple[Gap, GapDetail]:
+    site, entries, rate = history.site, history.entries, history.year.percent_per_year
+    legs = _settled_legs(connection, history)
+    at_first = site.known_before(site.commissioned + ONE_DAY)
+
+    def ratios(shares: Callable[[Period], tuple[float, float]]) -> dict[Period, float]:
+        found = {leg.period: shares(leg.period) for leg in legs}
+        return {period: a / b for period, (a, b) in found.items() if b and abs(a / b - 1) > 1e-4}
+
+    aged = {}
+    if history.condition.measured_rate:
+        aged = ratios(lambda p: (_output(at_first, p, rate), _output(at_first, p, None)))
+    enlarged = {}
+    if len(site.arrays) > len(at_first.arrays):
+        enlarged = ratios(lambda p: (_output(site, p, rate), _output(at_first, p, rate)))
+    flows = {leg.period: history.flows(leg.period) for leg in legs}
+    actual = Actual(legs, flows, history.year.coupling, _lost(history), aged, enlarged)
+
+    before_records = Decimal(0)
+    if opened := covered_by_opening(entries, promise):
+        realised = total(entry for entry in entries if entry.kind is EntryKind.OPENING_BALANCE)
+        settled = promise.savings_in(leg.period for leg in legs)
+        before_records = realised - promise.savings_in([opened, *flows]) + settled
+    return explain_gap(
+        load_promised(connection, promise),
+        actual,
+        standing.realised - standing.promised_to_date,
+        round_money(total(e for e in entries if e.kind in _COST_KINDS), promise.currency),
+        round_money(before_records, promise.currency),
+    )
+
+
+def _settled_legs(connection: Connection, history: History) -> list[Leg]:
+    legs: list[Leg] = []
+    tariffs = {}
+    for statement in history.statements:
+        inputs, period = statement.inputs, statement.period
+        assert inputs is not None
+        if inputs.tariff_digest not in tariffs:
+            # As a projection, because swapped energy may fall in hours that never had a price.
+            tariff = load_snapshot(connection, inputs.tariff_digest)
+            tariffs[inputs.tariff_digest] = for_projection(tariff, known_on(history))
+        tariff = tariffs[inputs.tariff_digest]
+        follows = legs and legs[-1].period.end + ONE_DAY == period.start
+        opening = None if follows else inputs.opening
+        legs.append(Leg(period, tariff, inputs.account, None, inputs.closing, opening))
+    return legs
+
+
+def _lost(history: History) -> dict[Period, Floats]:
+    """A statement whose generation was modelled never showed the loss."""
+    lost = history.condition.lost
+    if lost is None:
+        return {}
+    measured = (s.period for s in history.statements if Channel.GENERATION not in s.modelled)
+    parts = {period: lost.over(period.slots(history.site.zone)).milliwh for period in measured}
+    return {period: part.astype(np.float64) for period, part in parts.items() if part.any()}
+
+
+def _output(site: Site, period: Period, percent_per_year: float | None) -> float:
+    days = (period.start - EPOCH).days + np.arange(period.days)
+    return float(output_share(site, days, percent_per_year).mean()) * site.kwp
