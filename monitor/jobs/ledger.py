@@ -39,6 +39,7 @@ CSV_COLUMNS = (
 _NOT_BY_HAND = {
     Origin.SITE_FILE: "Change [investment] in the site file and add it again.",
     Origin.STATEMENT: "Correct the readings or the tariff, and settle again.",
+    Origin.CASE: "Reopen its case with `sunledger cases reopen`.",
 }
 
 

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from monitor.finance.statement import Status
+from monitor.jobs.accepted import follow_accepted
 from monitor.jobs.meter import meter_pending
 from monitor.jobs.recurring import post_recurring_costs
 from monitor.jobs.settlement_plan import Plan, plan_settlement
@@ -135,6 +136,9 @@ def _settle_site(
         if read_mark(connection, site_id) != plan.mark:
             plan = make_plan(connection)
         _apply(connection, site_id, plan)
+        # While a revision waits for its data to rest, the adjustments on it wait too.
+        revised = plan.drafts or plan.voided or quiet is None
+        adjustments = follow_accepted(connection, site_id, now) if revised else []
         currency = site_currency(connection, site_id)
     issued = [draft.statement for draft in plan.drafts]
     return Settled(
@@ -143,7 +147,7 @@ def _settle_site(
         final=tuple(s.period.label for s in issued if s.final and s.revision == 1),
         revised=tuple(s.period.label for s in issued if s.final and s.revision > 1),
         provisional=tuple(s.period.label for s in issued if not s.final),
-        posted=round_money(total(plan.entries), currency),
+        posted=round_money(total([*plan.entries, *adjustments]), currency),
         error=next((draft.error for draft in plan.drafts if draft.error), None),
     )
 

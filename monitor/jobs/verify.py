@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from monitor.finance.standing import standing_of
 from monitor.finance.statement import Statement, Status
+from monitor.jobs.accepted import accepted_problems
 from monitor.jobs.draft import Drafter
 from monitor.jobs.spans import billing_spans
 from monitor.metering.complete import LOOK_AHEAD_SLOTS
@@ -74,6 +75,7 @@ def _audit(connection: Connection, site: Site, now: datetime) -> Audit:
     if read_standings(connection, site.id) != [standing]:
         problems.append("The stored totals are not those of the ledger.")
     stale_slot = read_mark(connection, site.id).from_slot - LOOK_AHEAD_SLOTS
+    problems += accepted_problems(connection, site, entries, stale_slot)
     awaiting = []
     for each in _outdated(connection, site, latest, entries, now):
         if each.period.slots(site.zone).stop > stale_slot:

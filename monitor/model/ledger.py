@@ -42,6 +42,8 @@ class Origin(StrEnum):
     STATEMENT = "statement"
     RECURRING = "recurring"
     HAND = "hand"
+    # A utility's figure that somebody has accepted in place of ours.
+    CASE = "case"
 
 
 @dataclass(frozen=True)

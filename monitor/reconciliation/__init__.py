@@ -1,0 +1,1 @@
+"""A utility's figures against our own: what differs, by how much, and why."""
