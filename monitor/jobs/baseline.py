@@ -7,12 +7,14 @@ from sqlalchemy import Connection
 
 from monitor.jobs.records import diagnose_site
 from monitor.jobs.weather_choice import modelled_generation, typical_generation
+from monitor.model.energy import Channel
 from monitor.model.site import Site
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.calibration import calibrated
 from monitor.solar.diagnosis import LOSING_KINDS
 from monitor.store.assessments import read_assessment
 from monitor.store.incidents import read_incidents
+from monitor.store.intervals import series_of
 
 __all__ = ["TypicalGeneration", "expected_generation", "typical_generation"]
 
@@ -21,7 +23,8 @@ def expected_generation(
     connection: Connection, site: Site, as_of: date | None = None
 ) -> TypicalGeneration:
     """Calibrated on the site's healthy days before `as_of`, with actual weather where known."""
-    diagnosis = diagnose_site(connection, site, as_of)
+    generates = any(s.key.channel is Channel.GENERATION for s in series_of(connection, site.id))
+    diagnosis = diagnose_site(connection, site, as_of) if generates else None
     if diagnosis is None:
         return modelled_generation(connection, site, as_of)
     days, healthy = diagnosis.outlook.days, diagnosis.healthy.copy()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.metering.quality import is_actual
 from monitor.metering.shape import slot_weights
-from monitor.model.calendar import SLOT_S, SLOTS_PER_HOUR, Period, first_slot_of
+from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, Period, first_slot_of
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality
 from monitor.model.site import Site
 from monitor.model.weather import HOURS_PER_DAY, TYPICAL_HOURS, typical_rows
@@ -92,6 +92,15 @@ class Days:
     def share_of_daylight(self, chosen: Flags) -> Floats:
         return self.total(self.daylight * chosen) / self.total(self.daylight)
 
+    def by_solar_hour(self, per_slot: Floats) -> Floats:
+        """A row a day and a column an hour from solar midnight, whatever the clocks do."""
+        noon = (self.edges[:-1] + self.edges[1:]) // 2
+        midnight = noon - (noon + round(self.site.longitude / 15) * SLOTS_PER_HOUR) % SLOTS_PER_DAY
+        at = np.add.outer(midnight - self.edges[0], np.arange(SLOTS_PER_DAY))
+        by_slot = per_slot.take(at, mode="clip")
+        hourly: Floats = by_slot.reshape(len(self), HOURS_PER_DAY, SLOTS_PER_HOUR).sum(axis=2)
+        return hourly
+
     def each_slot(self, per_day: Floats) -> Floats:
         return np.repeat(per_day, np.diff(self.edges))
 
@@ -105,7 +114,7 @@ class DailyEnergy:
     covered: Floats
     # Only the total of each is known: the source was silent, and then its counter caught up.
     stretches: list[slice]
-    # A row a day and a column for each hour of solar time; NaN for a day known only as a total.
+    # By solar hour; NaN for a day known only as a total.
     hourly_kwh: Floats
 
     @property
@@ -122,7 +131,7 @@ def daily_energy(days: Days, intervals: Intervals) -> DailyEnergy:
     kwh = np.where(covered >= _LEAST_COVERED, days.total(slot_kwh), np.nan)
     kwh /= np.maximum(covered, _LEAST_COVERED)
     density = _spread_density(days, intervals)
-    hourly = _by_solar_hour(days, slot_kwh)
+    hourly = days.by_solar_hour(slot_kwh)
     hourly[~np.isnan(density)] = np.nan
     return DailyEnergy(days, kwh, covered, _stretches(density, kwh), hourly)
 
@@ -147,16 +156,6 @@ def bridged(chosen: Flags, passable: Flags) -> list[slice]:
         if len(inside := np.flatnonzero(chosen[run])):
             found.append(slice(run.start + int(inside[0]), run.start + int(inside[-1]) + 1))
     return found
-
-
-def _by_solar_hour(days: Days, slot_kwh: Floats) -> Floats:
-    noon = (days.edges[:-1] + days.edges[1:]) // 2
-    # Solar midnight, whatever the clocks do in summer.
-    midnight = noon - (noon + round(days.site.longitude / 15 * SLOTS_PER_HOUR)) % 96
-    at = np.add.outer(midnight - days.edges[0], np.arange(96))
-    by_slot = slot_kwh.take(at, mode="clip")
-    hourly: Floats = by_slot.reshape(len(days), HOURS_PER_DAY, SLOTS_PER_HOUR).sum(axis=2)
-    return hourly
 
 
 def _spread_density(days: Days, intervals: Intervals) -> Floats:

@@ -15,6 +15,7 @@ _LEAST_DAYS_A_YEAR = 100
 _ENVELOPE_QUANTILE = 0.9
 _CLEAR_SHARE_OF_DAYS = 0.3
 _PAIRED_WITHIN_DAYS = 7
+_SUNNY_SHORTFALL = 0.25
 _Z_95 = 1.96
 # Most systems age close to what is assumed of them; a few are far off.
 _PRIOR_SHARES, _PRIOR_SDS = np.array([0.9, 0.1]), np.array([0.35, 2.0])
@@ -69,9 +70,12 @@ def measure_rate(energy: DailyEnergy, usable: Flags) -> MeasuredRate | None:
         slopes.append(paired)
     # Sunnier and duller years move the answer whatever the method. This floor follows the errors
     # that both methods made on real systems: about 0.9 at three years and 0.35 at six.
-    floor = max(4.9 / years**1.5, 0.15)
+    # They were in sunny places: where the usual day is far below the best, the floor is higher.
+    floor = max(4.9 / years**1.5, 0.15) * max(-float(np.median(residuals)) / _SUNNY_SHORTFALL, 1)
     error = max(floor, 100 * _slope_error(numbers, elapsed, residuals), 50 * float(np.ptp(slopes)))
-    return MeasuredRate(100 * float(np.expm1(np.mean(slopes))), error)
+    # The slopes are shares of mid-record output. Warranties and RdTools use the first year's.
+    slope = float(np.mean(slopes))
+    return MeasuredRate(100 * slope * float(np.exp(slope * (-elapsed[0] - 0.5))), error)
 
 
 def applied_rate(stated: float, measured: MeasuredRate | None) -> float:

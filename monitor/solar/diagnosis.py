@@ -58,10 +58,11 @@ def diagnose(
     kwh = np.where(days_of(stuck, len(days)), np.nan, energy.sharp_kwh)
     curtailed = grid_meter.curtailed_days(energy, channels)
 
+    peaks = energy.hourly_kwh.max(axis=1) / days.kwp
     weather = Reference(
         outlook.weather_kwh / days.kwp, outlook.weather_kwh / outlook.clear_kwh, _WEATHER_NOISE
     )
-    judgement = judge(outlook, kwh / days.kwp, [neighbours, [weather]], curtailed)
+    judgement = judge(outlook, kwh / days.kwp, [neighbours, [weather]], curtailed, peaks)
     compared_with = _compared_with(judgement, neighbours)
     losses = find_losses(outlook, judgement, compared_with)
     losses += grid_meter.find_stopped_export(outlook, np.isnan(energy.kwh), export_kwh)
@@ -72,7 +73,7 @@ def diagnose(
         healthy &= not hardly_works
         explained |= hardly_works & ~np.isnan(energy.kwh)
         losses = [low_yield] if hardly_works else [_less(low_yield, losses), *losses]
-    silences = find_catch_ups(outlook, energy, judgement, explained)
+    silences = find_catch_ups(outlook, energy, judgement, explained, Channel.GENERATION in live)
     silences += _gaps(outlook, energy, channels, live, explained)
     weak = [
         finding
@@ -187,7 +188,7 @@ def _fast_degradation(kwh: Floats, measured: MeasuredRate | None, stated: float)
         return []
     span = slice(int(np.flatnonzero(~np.isnan(kwh))[0]), len(kwh))
     years = np.arange(span.stop - span.start) / DAYS_PER_YEAR
-    behind = ((100 + stated) / (100 + measured.percent_per_year)) ** years - 1
+    behind = (100 + stated * years) / np.maximum(100 + measured.percent_per_year * years, 20) - 1
     evidence = (
         f"Output is changing by {measured.percent_per_year:.1f}% a year ({low:.1f} to {high:.1f}), "
         f"where {stated:g}% is expected. Growing shade or dirt would look the same."

@@ -12,7 +12,9 @@ from monitor.solar.sun import Flags, Floats
 # Shares of a very good day. An idle inverter may report a little, so zero is never tested for.
 _NOTHING, _NEXT_TO_NOTHING = 0.01, 0.03
 _DEAD_SHARE_OF_EXPECTED = 0.1
-_LEAST_LOSS_COMPARED, _LEAST_LOSS_ALONE = 0.1, 0.2
+_LEAST_LOSS_COMPARED = 0.1
+# By its length in days: alone, a short and shallow loss looks just like a spell of cloud.
+_LEAST_LOSS_ALONE = ((12, 28), (0.4, 0.2))
 _LEAST_LOSS_DAYS = 3
 _EDGE_DAYS = 21
 # The best days of a site, as a share of what its panels make under a clear sky.
@@ -31,8 +33,8 @@ def find_low_yield(outlook: Outlook, kwh: Floats, held_back: Flags) -> tuple[Fin
     Best days are compared with a clear sky, so the rough climate rule plays no part.
     """
     clear = outlook.modest_clear_kwh
-    judged = ~np.isnan(kwh) & ~held_back & (clear / outlook.days.kwp > 2)
-    if judged.sum() < 14:
+    judged = ~np.isnan(kwh) & (clear / outlook.days.kwp > 2)
+    if judged.sum() < 14 or held_back[judged].mean() > 0.05:
         return None
     # The seventh best day of a long record: a fault that came later cannot hide a good start.
     ranked = np.sort((kwh / clear)[judged])
@@ -88,7 +90,7 @@ def _outages(outlook: Outlook, judgement: Judgement, by: str) -> list[Finding]:
 def _with_edges(judgement: Judgement, span: slice) -> slice:
     """An outage seldom starts or ends at midnight: take in a day on each side that fell short."""
     margin = np.maximum(4 * judgement.prediction.noise, 0.25)
-    short = judgement.yields < judgement.prediction.yields * np.exp(-margin)
+    short = judgement.yields < judgement.expected * np.exp(-margin)
     start = span.start - int(span.start > 0 and short[span.start - 1])
     return slice(start, span.stop + int(short[span.stop : span.stop + 1].any()))
 
@@ -109,7 +111,10 @@ def _partial_losses(
         expected = np.where(compared, judgement.expected, yields / judgement.level)
         loss = 1 - yields[days].sum() / expected[days].sum()
         mostly_compared = compared[days].mean() > 0.5
-        if loss < (_LEAST_LOSS_COMPARED if mostly_compared else _LEAST_LOSS_ALONE):
+        least = (
+            _LEAST_LOSS_COMPARED if mostly_compared else np.interp(len(days), *_LEAST_LOSS_ALONE)
+        )
+        if loss < least:
             continue
         snowy = _snow_is_possible(outlook, judgement, span)
         if snowy and len(days) <= outlook.snow_lies_days:

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.model.calendar import SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH
@@ -17,6 +19,14 @@ from monitor.solar.sun import DAYS_PER_YEAR, Flags, Floats
 _MIDWINTER_DAY = 19
 _FREEZING_C = 2.0
 _COVERING_SNOW_M = 0.01
+
+
+class Clearness(NamedTuple):
+    """Each day of the typical year, as a share of a clear one."""
+
+    months: NDArray[np.int64]
+    of_day: Floats
+    of_best_hour: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +54,23 @@ class Outlook:
         return np.clip(self.days.total(self._under_clear_sky(turned)), 1e-6, self.clear_kwh)
 
     @cached_property
-    def typical_kwh(self) -> Floats:
-        """With the typical year's own bright and dull days, which are not those that came."""
-        milliwh = replace(self.model, actual=None).milliwh(self.days.slots)
-        return self.days.total(milliwh) / MILLIWH_PER_KWH
+    def clear_peak_kwh(self) -> Floats:
+        """In the day's best hour."""
+        return np.maximum(self.days.by_solar_hour(self.clear_slot_kwh).max(axis=1), 1e-6)
 
     @cached_property
-    def clearness_by_month(self) -> list[Floats]:
-        """Each day of the typical year, as a share of a clear day."""
+    def typical_clearness(self) -> Clearness:
         year = Outlook(self.days.first_whole_year(), self.model)
-        shares = year.typical_kwh / year.clear_kwh
-        return [shares[year.days.months == month] for month in range(12)]
+        milliwh = replace(self.model, actual=None).milliwh(year.days.slots)
+        hourly_kwh = year.days.by_solar_hour(milliwh / MILLIWH_PER_KWH)
+        totals, peaks = hourly_kwh.sum(axis=1), hourly_kwh.max(axis=1)
+        return Clearness(year.days.months, totals / year.clear_kwh, peaks / year.clear_peak_kwh)
 
     @cached_property
     def usual_kwh(self) -> Floats:
         """An average day of the season."""
-        means = [shares.mean() for shares in self.clearness_by_month]
+        typical = self.typical_clearness
+        means = np.bincount(typical.months, typical.of_day) / np.bincount(typical.months)
         middles = (np.arange(12) + 0.5) / 12
         usual: Floats = np.interp(self.days.numbers / DAYS_PER_YEAR, middles, means, period=1)
         return usual * self.clear_kwh

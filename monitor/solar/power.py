@@ -68,8 +68,8 @@ def ac_w(array: Array, dc_w: Floats) -> Floats:
 
 
 def remaining_share(array: Array, age_years: Floats, percent_per_year: float | None) -> Floats:
-    """Of its power when new: the first-year loss, then the given yearly rate or its own."""
+    """Of its power when new: the first-year loss, then a line at the given rate or its own."""
     rate = -array.yearly_loss_percent if percent_per_year is None else percent_per_year
     first_year = 1 - array.first_year_loss_percent / 100 * np.clip(age_years, 0, 1)
-    share: Floats = first_year * (1 + rate / 100) ** np.maximum(age_years - 1, 0)
+    share: Floats = first_year * np.maximum(1 + rate / 100 * np.maximum(age_years - 1, 0), 0)
     return share

@@ -18,7 +18,7 @@ _WEATHER_DAYS = 2.5
 
 
 def find_catch_ups(
-    outlook: Outlook, energy: DailyEnergy, judgement: Judgement, explained: Flags
+    outlook: Outlook, energy: DailyEnergy, judgement: Judgement, explained: Flags, live: bool
 ) -> list[Finding]:
     """Silences that ended with the counter's total. `explained` days have their finding already."""
     expected_kwh = judgement.expected * energy.days.kwp
@@ -27,10 +27,14 @@ def find_catch_ups(
         for run in energy.stretches
         if not explained[run].all()
     ]
-    if np.isnan(energy.sharp_kwh[energy.kwh > 0]).sum() <= (energy.kwh > 0).sum() / 2:
-        return found
-    # A source that gives weekly or monthly totals is not silent, and is too coarse to be weak.
-    return [finding for finding in found if finding.kind is IncidentKind.OUTAGE]
+    if np.isnan(energy.sharp_kwh[energy.kwh > 0]).sum() > (energy.kwh > 0).sum() / 2:
+        # A source of weekly or monthly totals is not silent, and is too coarse to show weakness.
+        return [each for each in found if each.kind is IncidentKind.OUTAGE]
+    return [
+        each
+        for each in found
+        if live or each.total_kwh or each.span.stop - each.span.start >= _LEAST_FILE_GAP_DAYS
+    ]
 
 
 def gaps_in(outlook: Outlook, covered: Floats, live: bool) -> list[slice]:

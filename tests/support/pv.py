@@ -1,6 +1,6 @@
 """Real and made-up generation records, ready for the detectors."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from monitor.metering.shape import slot_weights
 from monitor.model.calendar import Period, day_of
 from monitor.model.energy import Channel, Intervals, Quality
-from monitor.solar.baseline import from_site_file
+from monitor.model.readings import SeriesKey, SeriesKind
+from monitor.solar.baseline import from_site_file, from_typical_year
 from monitor.solar.days import Days
 from monitor.solar.diagnosis import as_neighbour, diagnose
 from monitor.solar.outlook import Outlook
-from tests.support.sites import make_site
+from monitor.sources.weather.files import read_weather
+from monitor.store.intervals import ensure_series, write_intervals
+from tests.support.sites import make_site, put_site
 
 PVLIB_DATA = Path(pvlib.__file__).parent / "data"
+WEATHER_YEARS = ("723170TYA.CSV", "703165TY.csv", "12839.tm2")
 FLEET_KWP = {1: 4, 2: 4, 3: 4, 4: 5, 5: 4, 6: 4, 7: 4, 8: 4, 9: 4, 12: 5, 15: 5, 16: 5}
 # Latitude, longitude, zone and kWp. Orientation is left out, as most owners leave it out.
 SYSTEMS = {
@@ -150,3 +155,71 @@ def pvwatts_kwh(weather_file, tilt, azimuth):
     model.SystemDesign.assign(design)
     model.execute()
     return model.Outputs.ac_annual
+
+
+def put_intervals(store, site, intervals, channel="generation", source="inverter", **key):
+    """Straight into the store, as if the named device or file had given them."""
+    kind = SeriesKind.ENERGY if source.startswith("file:") else SeriesKind.LIFETIME
+    with store.writing() as connection:
+        stored = ensure_series(
+            connection, SeriesKey(site.id, source, Channel(channel), kind, **key)
+        )
+        write_intervals(connection, stored, intervals, 0)
+
+
+def put_home(store, home, end, **site_changes):
+    """A simulated home whose inverter and meter have reported up to the day before `end`."""
+    site, generation, truth = simulated(home, end)
+    document = site.model_dump(exclude_unset=True) | {
+        "devices": [{"id": "inverter"}, {"id": "meter"}]
+    }
+    site = put_site(store, **(document | site_changes))
+    put_intervals(store, site, generation)
+    for channel, intervals in meter_of(truth).items():
+        put_intervals(store, site, intervals, channel, "meter")
+    return site, truth
+
+
+def meter_of(truth):
+    return {
+        Channel.IMPORT: measured(truth, truth.import_wh),
+        Channel.EXPORT: measured(truth, truth.export_wh),
+    }
+
+
+def real_weather(name):
+    """One of the typical years that pvlib ships."""
+    return read_weather((PVLIB_DATA / name).read_bytes(), name, UTC)
+
+
+def baseline_kwh(name, tilt, azimuth):
+    """Our first year for the system of `pvwatts_kwh`."""
+    file = real_weather(name)
+    array = {"kwp": 5, "tilt": tilt, "azimuth": azimuth}
+    site = site_at(*file.position, "UTC", 5, date(2023, 1, 1), arrays=[array])
+    slots = Period(date(2023, 1, 1), date(2023, 12, 31)).slots(UTC)
+    return from_typical_year(site, file.weather, name).milliwh(slots).sum() / 1e6
+
+
+def as_totals(site, intervals, spans=None):
+    """As metering would spread the total of each span of days; by default, of each whole day."""
+    days = outlook_of(site, intervals).days
+    own = intervals.over(days.slots)
+    if spans is None:
+        whole = np.flatnonzero(days.share_of_daylight(own.known) > 0.98)
+        spans = [(days.day(index), 1) for index in whole]
+    milliwh, quality = own.milliwh.copy(), own.quality.copy()
+    weights = slot_weights(days.slots, Channel.GENERATION, (site.latitude, site.longitude))
+    for first, count in spans:
+        index = (first - days.period.start).days
+        at = slice(*(days.edges[[index, index + count]] - days.slots.start))
+        running = np.rint(np.cumsum(weights[at]) / weights[at].sum() * milliwh[at].sum())
+        milliwh[at], quality[at] = np.diff(running, prepend=0), Quality.SPREAD
+    return Intervals(own.first_slot, milliwh, quality)
+
+
+def without(site, intervals, first, last):
+    """With nothing reported from the first day to the last."""
+    slots = Period(first, last).slots(site.zone)
+    kept = ~np.isin(intervals.slots, slots)
+    return Intervals(intervals.first_slot, intervals.milliwh * kept, intervals.quality * kept)

@@ -23,6 +23,7 @@ _POSSIBLE = {
     Column.WIND_M_S: (0, 80),
     Column.SNOW_DEPTH_M: (0, 50),
 }
+_MOST_MARKS = 2
 _MOST_MISSING_SHARE = 0.02
 
 
@@ -96,7 +97,7 @@ def _checked(columns: Columns, place: str) -> Floats:
         lowest, highest = _POSSIBLE[column]
         possible = (given >= lowest) & (given <= highest)
         marks = np.unique(given[~possible & ~np.isnan(given)])
-        if len(marks) > 5:
+        if len(marks) > _MOST_MARKS:
             raise InputError(
                 f"{place}: {column.name.lower()} has values such as {marks[-1]:g}, outside "
                 f"{lowest} to {highest}. Check the unit."
