@@ -210,7 +210,7 @@ def parse_values(candidates: list[Candidate], table: Table, layout: Layout) -> N
                 "thousands, and no other number shows which. Name the file's decimal mark with "
                 "--decimal point or --decimal comma."
             )
-        mark = mark or usual or "."
+        mark = mark or usual or table.decimal_mark or "."
         own = [candidate for candidate in candidates if candidate.column is column]
         numbers, scales = _parse_column(column, mark)
         for candidate in own:

@@ -71,8 +71,11 @@ def _from_utility(table: Table, layout: Layout) -> bool:
 def _worth_reading(candidates: list[Candidate], table: Table, layout: Layout) -> list[Candidate]:
     """Those that may be energy, leaving out row numbers, tariff codes and the like."""
     kept = [c for c in candidates if c.meaning is not Meaning.IGNORE and c.column.share(bool)]
+    has_export = any(candidate.meaning is Meaning.EXPORT for candidate in kept)
     for candidate in kept:
-        if not candidate.meaning and words.names_electricity(candidate.full_name):
+        name = words.fold_apart(candidate.full_name)
+        plain = words.names_electricity(name) or (has_export and words.READING.search(name))
+        if plain and not candidate.meaning:
             candidate.meaning = Meaning.USED
     own_unit = [c for c in kept if words.unit_in(c.column.name)]
     if own_unit:

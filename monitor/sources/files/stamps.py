@@ -102,7 +102,7 @@ def _with_late_midnights(stamps: Stamps) -> Stamps:
 
 
 def _marks(name: str) -> Literal["start", "end"] | None:
-    folded = words.fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    folded = words.fold_apart(name)
     start, end = words.START.search(folded), words.END.search(folded)
     return None if bool(start) == bool(end) else "start" if start else "end"
 

@@ -72,7 +72,7 @@ def one_measure(flows: list[Flow], place: str) -> list[Flow]:
 def _register(flow: Flow) -> tuple[str, ...]:
     """The words that make it one of several: T1, night, L2, or the 2 of "Inverter 2"."""
     source = flow.source
-    name = words.fold(source.full_name)
+    name = words.fold_apart(source.full_name)
     found = words.REGISTER.findall(name)
     # A bare number among rows' labels may as well tell import from export.
     if not source.tags and words.meaning_of(name) is not Meaning.USED:

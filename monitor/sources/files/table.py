@@ -115,7 +115,8 @@ def read_table(sheet: Sheet) -> Table:
         raise no_table(place)
     columns = []
     # A row that repeats a device's name above every column tells none of them apart.
-    header = [cells for cells in header if not _is_banner(cells)] or header
+    plain = [cells for cells in header if not _is_banner(cells)]
+    header = plain if any(words.meaning_of(cell) for cell in chain(*plain)) else header
     for index, (_, *labels) in enumerate(zip_longest([""] * width, *header, fillvalue="")):
         named = tuple(label[:200] for label in labels if not is_blank(label)) or (
             f"column {index + 1}",
@@ -123,7 +124,9 @@ def read_table(sheet: Sheet) -> Table:
         columns.append(Column(named, np.concatenate(texts[index]), np.concatenate(codes[index])))
         texts[index].clear()
     titles = [sheet.name, *(cell[:200] for row in head[:top] for cell in row.cells if cell)]
-    table = Table(place, titles, columns, np.concatenate(lines), sheet.decimal_mark, skipped)
+    declared = re.search(r"decimal ?point (?:(comma)|dot|point)", " ".join(titles), re.IGNORECASE)
+    mark = ("," if declared[1] else ".") if declared else sheet.decimal_mark
+    table = Table(place, titles, columns, np.concatenate(lines), mark, skipped)
     return _unfold_days(table)
 
 

@@ -212,7 +212,8 @@ class Timeline:
         # An end of 00:59 or 00:59:59 is the last minute or second, included.
         lengths = -(-lengths // 1000) * 1000
         lengths += 1000 * (lengths % MINUTE_MS == 59_000)
-        return np.where(lengths % (5 * MINUTE_MS) == 4 * MINUTE_MS, lengths + MINUTE_MS, lengths)
+        short = lengths % (5 * MINUTE_MS) == 4 * MINUTE_MS
+        return np.asarray(lengths + MINUTE_MS * short, np.int64)
 
     def _lengths(self, instants: Ints) -> Ints:
         """A longer step is a gap, unless the file keeps to it for a day: meters are replaced."""

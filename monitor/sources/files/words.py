@@ -16,6 +16,11 @@ def fold(text: str) -> str:
     return " ".join("".join(c for c in decomposed if not unicodedata.combining(c)).split())
 
 
+def fold_apart(text: str) -> str:
+    """As `fold`, with camelCase taken apart."""
+    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))
+
+
 def _words(*lines: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d])(?:{'|'.join(lines)})")
 
@@ -121,6 +126,8 @@ _MEANINGS = {
 }
 # Names a column only when nothing else does: "Electricity 1" beside "Electricity 1 Returned".
 _ELECTRICITY = _words(r"electricity|elektriciteit|electricite|strom\b|stroom\b")
+# A meter's plain reading, beside a column for export.
+READING = _words(r"(?:meter|zahler|zaehler)?stand\b|meter reading")
 _SIDES = {Meaning.IMPORT, Meaning.EXPORT}
 
 START = _words(
@@ -200,7 +207,7 @@ _SPELT_UNIT = re.compile(r"(kilo|mega)watt|watt(?=stund|uur|timm)")
 def meaning_of(name: str) -> Meaning | None:
     """None if no word is known, or if the words contradict each other."""
     # Split camelCase too, but only as a second try: it would break up kWh and TotWhOut.
-    for text in (fold(name), fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))):
+    for text in (fold(name), fold_apart(name)):
         if _OTHER_QUANTITY.search(text) or re.search(r"[%€$£₫°]|\[[av]\]|\([av]\)", text):
             return Meaning.IGNORE
         found = [meaning for meaning, words in _MEANINGS.items() if words.search(text)]

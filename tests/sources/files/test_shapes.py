@@ -96,6 +96,10 @@ COUNTERS = {
         lambda r: f"{r.start:%Y-%m-%d %H:%M},{r.count('import')},77.000,{r.count('export')},12.500,{r.consumption}"),
     "obis": (GRID, 60, "Zeit;1.8.0 (kWh);1.8.1 (kWh);2.8.0 (kWh)",
         lambda r: f"{r.start:%d.%m.%Y %H:%M};{r.count('import')};{r.count('import')};{r.count('export')}".replace(".", ",").replace(",", ".", 2)),
+    "registers_in_camel_case": (GRID, 60, "OpnameDatum;StandNormaal (kWh);StandDal (kWh);TerugleveringNormaal (kWh);TerugleveringDal (kWh)",
+        lambda r: f"{r.start.isoformat()};{r.before['import'] // 2 / 1000 + 900:.3f};{-(-r.before['import'] // 2) / 1000 + 80:.3f};{r.count('export')};7"),
+    "declared_dialect": ("generation", 15, "sep=;\nVersion CSV1|Decimalpoint comma\n\n;SN: 1;SN: 1\n;Gesamtertrag;Leistung\n;Counter;Analog\ndd.MM.yyyy HH:mm:ss;kWh;kW",
+        lambda r: f"{r.start:%d.%m.%Y %H:%M:%S};{(20_000 + r.before['generation']) / 1000:.3f};1,500".replace(".", ",").replace(",", ".", 2)),
     "inverter_log": ("generation", 15, "Time,Pac(W),Vpv1(V),E-Total(kWh)",
         lambda r: f"{r.start:%Y-%m-%d %H:%M},{r.generation * 4},300,{r.count('generation')}"),
 }
