@@ -110,7 +110,7 @@ class Coupling:
 
 def _closeness(generation: Floats, consumption: Floats) -> Floats:
     lesser = np.minimum(generation, consumption)
-    return lesser * lesser / (np.maximum(generation, consumption) + 1)
+    return np.asarray(lesser * lesser / (np.maximum(generation, consumption) + 1))
 
 
 def _days(flow: Floats) -> Floats:

@@ -7,8 +7,7 @@ generation, consumption and prices could be swapped.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
-from itertools import product
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,9 +19,9 @@ from monitor.finance.timeline import money
 from monitor.model.calendar import Period
 
 Generation = Callable[[Period], Floats]
-# Of the six orders, the share in which so many of the other two inputs were swapped first.
-_WEIGHTS = (1 / 3, 1 / 6, 1 / 3)
-_PAIRS = tuple(product((False, True), repeat=2))
+# Of the six orders, the share in which each of the other two inputs was swapped first, or not.
+_WEIGHTS = np.array([[1 / 3, 1 / 6], [1 / 6, 1 / 3]])
+_STATES = (False, True)
 
 
 @dataclass(frozen=True)
@@ -63,6 +62,8 @@ class Actual:
     # Factors on the promised generation, in the periods in which they are not 1.
     aged: Mapping[Period, float]
     enlarged: Mapping[Period, float]
+    # Differences from the utility's export credit that were accepted.
+    export_corrections: Decimal
 
 
 def explain_gap(
@@ -70,6 +71,7 @@ def explain_gap(
 ) -> tuple[Gap, GapDetail]:
     """`total` is the whole gap; the ledger alone gives `costs` and `before_records`."""
     swaps, currency = _Swaps(promised, actual), promised.tariff.currency
+    as_promised = cache(promised.generation)
 
     def as_it_was(period: Period) -> Floats:
         return actual.flows[period].generation
@@ -77,37 +79,48 @@ def explain_gap(
     def restored(period: Period) -> Floats:
         return as_it_was(period) + actual.lost.get(period, 0.0)
 
-    def effect_of(factors: Mapping[Period, float]) -> Decimal:
-        if not factors:
-            return money(0, currency)
-        scaled = swaps.corners(lambda period: promised.generation(period) * factors.get(period, 1))
-        return money(_shapley(scaled - before), currency)
+    def scaled(factors: Mapping[Period, float], period: Period) -> Floats:
+        return as_promised(period) * factors.get(period, 1.0)
 
-    before, after = swaps.corners(promised.generation), swaps.corners(as_it_was)
-    cube = np.array([before, after])
-    by_use = _shapley(cube[:, 1] - cube[:, 0])
-    by_export_prices = _shapley((cube[:, :, 1] - cube[:, :, 0])[..., ::-1])
-    generation, consumption = money(_shapley(after - before), currency), money(by_use, currency)
-    outages = money(_shapley(after - swaps.corners(restored)) if actual.lost else 0, currency)
-    degradation, added = effect_of(actual.aged), effect_of(actual.enlarged)
-    # The rest is the Shapley value of prices, and any correction that the ledger holds.
-    prices = total - costs - before_records - generation - consumption
-    export_prices = money(by_export_prices, currency)
-    weather = generation - outages - degradation - added
-    return Gap(generation + before_records, consumption, prices, costs), GapDetail(
-        outages, degradation, added, before_records, weather, export_prices, prices - export_prices
+    # By whether generation, consumption and prices are the actual ones.
+    savings, credits = np.moveaxis(
+        [
+            [[swaps.totals(made, use, prices) for prices in _STATES] for use in _STATES]
+            for made in (as_promised, as_it_was)
+        ],
+        -1,
+        0,
     )
 
+    def shapley(cube: Floats, axis: int) -> Decimal:
+        return money((np.diff(cube, axis=axis).squeeze(axis) * _WEIGHTS).sum(), currency)
 
-def _shapley(changes: Floats) -> float:
-    """The weighted mean of one input's effect, over the states of the other two."""
-    return float(sum(_WEIGHTS[a + b] * changes[int(a), int(b), 0] for a, b in _PAIRS))
+    def effect(of: Generation, beside: Floats, evidence: Mapping[Period, object]) -> Decimal:
+        """The mean of making this change first and last."""
+        if not evidence:
+            return money(0, currency)
+        changed = [swaps.totals(of, state, state)[0] for state in _STATES]
+        return money((changed - beside.diagonal()).mean(), currency)
+
+    generation, consumption = shapley(savings, 0), shapley(savings, 1)
+    outages = 0 - effect(restored, savings[1], actual.lost)
+    degradation = effect(partial(scaled, actual.aged), savings[0], actual.aged)
+    added = effect(partial(scaled, actual.enlarged), savings[0], actual.enlarged)
+    # The rest is the Shapley value of prices, and any correction that the ledger holds.
+    prices = total - costs - before_records - generation - consumption
+    exports = shapley(credits, 2) + actual.export_corrections
+    weather = generation - outages - degradation - added
+    return (
+        Gap(generation + before_records, consumption, prices, costs),
+        GapDetail(outages, degradation, added, before_records, weather, exports, prices - exports),
+    )
 
 
 class _Swaps:
     def __init__(self, promised: Promised, actual: Actual) -> None:
         self._promised, self._actual = promised, actual
         self._plain = Coupling(promised.terms.export_limit_kw)
+        self._promised_use = cache(promised.consumption)
         self._promised_legs = [
             replace(
                 promised.leg(leg.period),
@@ -116,19 +129,17 @@ class _Swaps:
             for leg in actual.legs
         ]
 
-    def corners(self, generation: Generation) -> Floats:
-        """Savings and export credit, by whether consumption and then prices are the actual ones."""
-        totals = np.zeros((2, 2, 2))
-        for actual_use, actual_prices in _PAIRS:
-            legs = self._actual.legs if actual_prices else self._promised_legs
-            factor = 1 if actual_prices else self._promised.terms.quote_factor
-            for bills, _ in bill_in_turn(legs, partial(self._flows, generation, actual_use)):
-                figures = float(bills.savings) * factor, float(bills.with_solar.export_credit)
-                totals[int(actual_use), int(actual_prices)] += figures
+    def totals(self, generation: Generation, actual_use: bool, actual_prices: bool) -> Floats:
+        """Savings and export credit, over all the settled periods."""
+        legs = self._actual.legs if actual_prices else self._promised_legs
+        factor = 1 if actual_prices else self._promised.terms.quote_factor
+        totals = np.zeros(2)
+        for bills, _ in bill_in_turn(legs, partial(self._flows, generation, actual_use)):
+            totals += float(bills.savings) * factor, float(bills.with_solar.export_credit)
         return totals
 
     def _flows(self, generation: Generation, actual_use: bool, period: Period) -> Flows:
         if not actual_use:
-            return self._plain.flows(generation(period), self._promised.consumption(period))
+            return self._plain.flows(generation(period), self._promised_use(period))
         was = self._actual.flows[period]
         return self._actual.coupling.changed(was, generation(period), was.consumption)

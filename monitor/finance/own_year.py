@@ -77,7 +77,7 @@ class OwnYear:
         first, skipped = divmod(slots.start + self.offset_slots, SLOTS_PER_DAY)
         count = (skipped + len(slots) - 1) // SLOTS_PER_DAY + 1
         start = first - self._life_days[0]
-        rows, gains = (each[start : start + count] for each in self._replay)
+        rows, gains = self._replay[0][start:][:count], self._replay[1][start:][:count]
         days, wanted = self.flows[:, rows], slice(skipped, skipped + len(slots))
         flows = Flows(*days.reshape(len(days), -1)[:, wanted])
         scaled = (days[0] * (gains * generation)[:, None]).ravel()[wanted]
@@ -153,7 +153,8 @@ def own_year(baseline: TypicalGeneration, use: ExpectedUse, record: Record) -> O
     if len(metered) >= _LEAST_DAYS:
         consumption, unseen = _own_use(site, use, record, metered, days)
     else:
-        consumption, unseen = stated_consumption_milliwh(use, site.zone, slots) * 1.0, 1.0
+        consumption = stated_consumption_milliwh(use, site.zone, slots).astype(np.float64)
+        unseen = 1.0
     # The export limit is applied when the year is replayed.
     unlimited = replace(coupling, export_limit_kw=None).flows(modelled, consumption)
     flows = np.array(unlimited).reshape(4, YEAR_DAYS, SLOTS_PER_DAY)

@@ -17,7 +17,7 @@ _PAIRS_OF_FUTURES = 250
 # Of a baseline that has met no readings: by the rough rule, and from weather data or a yield.
 _ROUGH_LEVEL, _INFORMED_LEVEL = 0.12, 0.07
 # Of the seasons that were not seen, once the others have set the level.
-_UNSEEN_SEASONS = 0.07
+_UNSEEN_SEASONS = 0.1
 # Weather comes in spells, so years differ more than independent days would make them.
 _SPELLS = 1.8
 _AGEING_PER_YEAR = 0.0035

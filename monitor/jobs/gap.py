@@ -16,7 +16,7 @@ from monitor.jobs.forecast import known_on
 from monitor.jobs.history import History
 from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.energy import Channel
-from monitor.model.ledger import RUNNING_COST_KINDS, EntryKind, total
+from monitor.model.ledger import RUNNING_COST_KINDS, EntryKind, Origin, total
 from monitor.model.money import round_money
 from monitor.model.site import Site
 from monitor.store.promises import load_promised
@@ -44,13 +44,13 @@ def gap_of(
     if len(site.arrays) > len(at_first.arrays):
         enlarged = ratios(lambda p: (_output(site, p, rate), _output(at_first, p, rate)))
     flows = {leg.period: history.flows(leg.period) for leg in legs}
-    actual = Actual(legs, flows, history.year.coupling, _lost(history), aged, enlarged)
+    accepted = total(entry for entry in entries if entry.origin is Origin.CASE)
+    actual = Actual(legs, flows, history.year.coupling, _lost(history), aged, enlarged, accepted)
 
     before_records = Decimal(0)
     if opened := covered_by_opening(entries, promise):
         realised = total(entry for entry in entries if entry.kind is EntryKind.OPENING_BALANCE)
-        settled = promise.savings_in(leg.period for leg in legs)
-        before_records = realised - promise.savings_in([opened, *flows]) + settled
+        before_records = realised - promise.savings_in([opened])
     return explain_gap(
         load_promised(connection, promise),
         actual,

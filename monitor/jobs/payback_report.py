@@ -123,7 +123,7 @@ def work_out_payback(
         forecast_month=months,
         gap=gap,
         gap_detail=detail,
-        measures=forecast and measures_of(forecast.life, site.assumptions),
+        measures=measures_of(forecast.life, site.assumptions) if forecast else None,
         assumptions=promise.assumptions,
         forecast_assumptions=notes,
         months=_months(history, promise, forecast),

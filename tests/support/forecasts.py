@@ -127,3 +127,15 @@ def range_trial(seed):
         if total >= cost:
             return months_of_data, forecast, month_label(add_months(start, ahead))
     return months_of_data, forecast, "never"
+
+
+def with_battery(flows, capacity_milliwh=4e6, efficiency=0.9):
+    """Slot by slot, as a real one works."""
+    imported, exported, held = flows.imported.copy(), flows.exported.copy(), 0.0
+    for slot in range(len(imported)):
+        taken = min(exported[slot], (capacity_milliwh - held) / efficiency)
+        given = min(imported[slot], held)
+        held += taken * efficiency - given
+        exported[slot] -= taken
+        imported[slot] -= given
+    return flows._replace(imported=imported, exported=exported)

@@ -47,7 +47,7 @@ def payback(
             ["Period", "Promised", "Realised", "Forecast"],
             [[m.period, m.promised, m.realised, m.forecast] for m in report.months],
         )
-    irr_note = report.measures and report.measures.irr_note
+    irr_note = report.measures.irr_note if report.measures else None
     print_notes([*report.forecast_assumptions, *filter(None, [irr_note])])
     say(f"`sunledger promise show {report.site}` gives the assumptions of the promise.")
 

@@ -20,9 +20,9 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Rank tariffs by what a site would pay in the next twelve months."""
-    from monitor.jobs.compare import compare_tariffs
+    from monitor.jobs.rank_tariffs import rank_tariffs
 
-    offers = compare_tariffs(open_store(), site, tariffs or [], now())
+    offers = rank_tariffs(open_store(), site, tariffs or [], now())
     if as_json:
         print_json(offers)
         return
