@@ -1,5 +1,6 @@
 """The `sunledger` command."""
 
+import io
 import sqlite3
 import sys
 from importlib import import_module
@@ -49,6 +50,11 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A terminal that lacks a character gets a stand-in for it, not a crash.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace", encoding=None if sys.stdout.isatty() else "utf-8"
+        )
     try:
         build_app()(args=arguments, prog_name="sunledger")
     except InputError as error:

@@ -35,6 +35,7 @@ from monitor.store.devices import (
     latest_reading,
     save_statuses,
 )
+from monitor.store.landing import file_landed, land_readings
 from monitor.store.readings import add_readings
 from monitor.store.sites import all_sites
 
@@ -48,6 +49,9 @@ SAMPLE_LENGTH = 300
 # Routes are kept for this many topics, and for so many more with each site.
 _ROUTES_KEPT = 10_000
 _ROUTES_KEPT_PER_SITE = 50
+# A batch of so many readings lands as one row, and is filed once this many have landed.
+_LARGE_BATCH = 50
+_MOST_LANDED = 60_000
 
 
 class Ingest:
@@ -59,6 +63,7 @@ class Ingest:
         self._decoder = Decoder(self._last_stamp)
         self._series_ids: dict[SeriesKey, int] = {}
         self._series_of: dict[str, dict[str, set[SeriesKey]]] = {}
+        self._landed = 0
         self.refresh()
 
     def refresh(self) -> bool:
@@ -93,6 +98,8 @@ class Ingest:
         If the database raises, nothing has changed and the same batch can be given again.
         """
         self.refresh()
+        if self._landed >= _MOST_LANDED:
+            self.rest()
         batch = _Batch()
         try:
             self._decode(messages, batch)
@@ -104,6 +111,12 @@ class Ingest:
             raise
         self._decoder.commit()
         return batch.counts
+
+    def rest(self) -> None:
+        """Call it when messages pause: it files the batches that have only landed."""
+        if self._landed:
+            file_landed(self._store)
+            self._landed = 0
 
     def _decode(self, messages: Iterable[Message], batch: "_Batch") -> None:
         routes, series_ids, decode = self._routes, self._series_ids, self._decoder.decode
@@ -133,15 +146,17 @@ class Ingest:
     def _write(self, batch: "_Batch") -> None:
         if not (batch.readings or batch.rejections or self._decoder.statuses):
             return
-        series_ids = self._series_ids
+        series_ids, large = self._series_ids, len(batch.readings) >= _LARGE_BATCH
         with self._store.writing() as connection:
             added = add_series(connection, batch.new_series) if batch.new_series else {}
-            add_readings(connection, batch.readings, series_ids | added if added else series_ids)
+            keep = land_readings if large else add_readings
+            keep(connection, batch.readings, series_ids | added if added else series_ids)
             if batch.rejections:
                 add_rejections(connection, batch.rejections.values())
             if self._decoder.statuses:
                 save_statuses(connection, self._decoder.statuses)
         series_ids.update(added)
+        self._landed += len(batch.readings) * large
 
     def _find_route(self, topic: str) -> Route:
         route = self._router.route(topic) or self._unlisted_route(topic)

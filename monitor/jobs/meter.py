@@ -31,6 +31,7 @@ from monitor.store.intervals import (
     series_of,
     write_intervals,
 )
+from monitor.store.landing import file_landed
 from monitor.store.reviews import events_reaching, read_decisions, replace_events
 from monitor.store.samples import read_samples, times_before
 from monitor.store.sites import load_site
@@ -76,6 +77,7 @@ def meter_pending(
     store: Store, now: datetime, site_ids: Collection[str] | None = None
 ) -> dict[str, str]:
     """Meter what has arrived. Returns the error of each site that failed; its marks stay."""
+    file_landed(store)
     with store.reading() as connection:
         pending = unmetered_sites(connection, site_ids)
     failures: dict[str, str] = {}

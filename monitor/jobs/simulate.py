@@ -19,6 +19,7 @@ from monitor.sources.devices.topics import NATIVE_ROOT
 from monitor.store.database import Store
 from monitor.store.devices import latest_reading
 from monitor.store.intervals import series_of
+from monitor.store.landing import file_landed
 from monitor.store.sites import load_site
 from simulators.devices import Message, faulty_messages, messages, read_registers
 from simulators.dialects import DIALECTS
@@ -63,6 +64,7 @@ def prepare(
     store: Store, site_id: str, seed: int, *, faults: bool, shared_broker: bool, force: bool
 ) -> Simulation:
     """The home that stands in for a site. Raises InputError where it could spoil real data."""
+    file_landed(store)
     with store.reading() as connection:
         site = load_site(connection, site_id)
         devices = _devices(site, list(usable_bindings(site, load_profiles(connection))))

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 
 from filelock import FileLock, Timeout
@@ -131,6 +131,11 @@ class _Intake:
 
     def keep(self, batch: Sequence[Received]) -> None:
         self._metrics.count_messages(self._ingest.store_batch(map(Message._make, batch)))
+
+    def rest(self) -> None:
+        # The readings are safe where they are, and metering files them too.
+        with suppress(DBAPIError):
+            self._ingest.rest()
 
     def filters(self) -> Sequence[str]:
         if self._own_broker:

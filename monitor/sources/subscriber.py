@@ -37,6 +37,9 @@ class Sink(Protocol):
     def keep(self, batch: Sequence[Received]) -> None:
         """Commit the batch, or raise."""
 
+    def rest(self) -> None:
+        """Nothing has come for a while."""
+
     def filters(self) -> Sequence[str]:
         """What to subscribe to just now."""
 
@@ -106,6 +109,8 @@ class Subscriber:
         while not self._stop.is_set():
             if self._readable(_POLL_S):
                 self._receive()
+            else:
+                self._sink.rest()
             now_s = time.monotonic()
             if not self.subscribed and now_s - connected_s > _HANDSHAKE_S:
                 raise ConnectionError("it does not answer. Is it an MQTT port?")

@@ -1,6 +1,8 @@
 """Storing readings. This is ingest's hot path, so it speaks to the driver directly."""
 
 from collections.abc import Iterable, Mapping
+from itertools import groupby
+from operator import itemgetter
 
 from sqlalchemy import Connection, delete
 
@@ -8,6 +10,10 @@ from monitor.model.readings import Reading, SeriesKey
 from monitor.store.tables.readings import reading_days, readings, unmetered
 from monitor.store.tables.reviews import counter_decisions, counter_events
 
+# A reading, with its series' id in place of its key.
+Row = tuple[int, int, int, int, int, int | None, str | None]
+
+_SERIES_ID = itemgetter(0)
 _INSERT_READINGS = (
     "INSERT INTO readings"
     " (series_id, time_ms, value_milli, arrival_ms, flags, stated_ms, meter_serial)"
@@ -24,17 +30,26 @@ def add_readings(
     connection: Connection, batch: Iterable[Reading], series_ids: Mapping[SeriesKey, int]
 ) -> None:
     """Store readings and mark their series for metering. Storing one again changes nothing."""
-    rows = [(series_ids[reading[0]], *reading[1:]) for reading in batch]
-    spans: dict[int, tuple[int, int, int]] = {}
-    for series_id, time_ms, *_ in rows:
-        span = spans.get(series_id)
-        if span is None:
-            spans[series_id] = (series_id, time_ms, time_ms)
-        else:
-            spans[series_id] = (series_id, min(span[1], time_ms), max(span[2], time_ms))
-    if rows:
-        connection.exec_driver_sql(_INSERT_READINGS, rows)
-        connection.exec_driver_sql(_MARK_UNMETERED, list(spans.values()))
+    add_rows(connection, rows_of(batch, series_ids))
+
+
+def rows_of(batch: Iterable[Reading], series_ids: Mapping[SeriesKey, int]) -> list[Row]:
+    return [
+        (series_ids[key], time_ms, value_milli, arrival_ms, flags, stated_ms, serial)
+        for key, time_ms, value_milli, arrival_ms, flags, stated_ms, serial in batch
+    ]
+
+
+def add_rows(connection: Connection, rows: Iterable[Row]) -> None:
+    # In the table's own order, each page is visited once.
+    ordered = sorted(rows, key=_SERIES_ID)
+    spans = []
+    for series_id, own in groupby(ordered, _SERIES_ID):
+        times_ms = [row[1] for row in own]
+        spans.append((series_id, min(times_ms), max(times_ms)))
+    if ordered:
+        connection.exec_driver_sql(_INSERT_READINGS, ordered)
+        connection.exec_driver_sql(_MARK_UNMETERED, spans)
 
 
 def delete_readings(connection: Connection, series_id: int) -> None:

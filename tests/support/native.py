@@ -3,6 +3,7 @@
 import json
 from datetime import timedelta
 
+from monitor.store.landing import file_landed
 from tests.support.sites import utc
 
 BEGINNING = utc("2024-03-01T00:00")
@@ -20,6 +21,7 @@ def stored_numbers(store, site="home"):
         "SELECT value_milli FROM readings JOIN series ON series.id = series_id"
         " WHERE site_id = ? ORDER BY time_ms"
     )
+    file_landed(store)
     with store.reading() as connection:
         values = connection.exec_driver_sql(query, (site,)).scalars()
         return [(milliwh // 1000 - 5000) // 10 for milliwh in values]

@@ -1,5 +1,6 @@
 """`serve`."""
 
+import gc
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
@@ -64,4 +65,7 @@ def serve(
     service = Service(open_store(), settings)
     with serving(service, settings) as url:
         warn(f"Pages: {url}\nBroker: {service.broker_address}\nData: {service.store.home}")
+        # Ingest makes many tuples and no cycles: spare it most of the collector's work.
+        gc.freeze()
+        gc.set_threshold(50_000)
         service.tend_until(stop)

@@ -60,6 +60,18 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "device_id"),
     )
     op.create_table(
+        "landed_batches",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "promised_years",
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("digest"),
+    )
+    op.create_table(
         "reading_days",
         sa.Column("series_id", sa.Integer(), nullable=False),
         sa.Column("day", sa.Integer(), nullable=False),
@@ -174,6 +186,29 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id"),
     )
     op.create_table(
+        "cases",
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("subject", sa.String(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=True),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=False),
+        sa.Column("copy_number", sa.Integer(), nullable=False),
+        sa.Column("state", sa.String(), nullable=False),
+        sa.Column("cause", sa.String(), nullable=True),
+        sa.Column("currency", sa.String(), nullable=True),
+        sa.Column("difference_minor", sa.BigInteger(), nullable=True),
+        sa.Column("posted_minor", sa.BigInteger(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("number"),
+        sa.UniqueConstraint("subject", "kind", "period_start", "copy_number", name="case_identity"),
+    )
+    op.create_index(op.f("ix_cases_site_id"), "cases", ["site_id"], unique=False)
+    op.create_index(op.f("ix_cases_state"), "cases", ["state"], unique=False)
+    op.create_table(
         "credentials",
         sa.Column("site_id", sa.String(), nullable=False),
         sa.Column("password_hash", sa.String(), nullable=False),
@@ -205,6 +240,32 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("site_id", "number"),
         sa.UniqueConstraint("site_id", "identity", name="entry_identity"),
+    )
+    op.create_table(
+        "forecast_months",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("made_in", sa.String(), nullable=False),
+        sa.Column("early", sa.String(), nullable=False),
+        sa.Column("likely", sa.String(), nullable=False),
+        sa.Column("late", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "made_in"),
+    )
+    op.create_table(
+        "forecasts",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("change_count", sa.BigInteger(), nullable=False),
+        sa.Column("made_ms", sa.BigInteger(), nullable=False),
+        sa.Column("due_ms", sa.BigInteger(), nullable=False),
+        sa.Column("document", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
     )
     op.create_table(
         "imports",
@@ -336,6 +397,7 @@ def upgrade() -> None:
         sa.Column("realised_minor", sa.BigInteger(), nullable=False),
         sa.Column("promised_to_date_minor", sa.BigInteger(), nullable=False),
         sa.Column("settled_through", sa.Date(), nullable=True),
+        sa.Column("change_count", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(
             ["site_id"],
             ["sites.id"],
@@ -378,6 +440,25 @@ def upgrade() -> None:
             ["tariff_texts.digest"],
         ),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "utility_figures",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=False),
+        sa.Column("period_end", sa.Date(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.Column("source", sa.String(), nullable=False),
+        sa.Column("received_ms", sa.BigInteger(), nullable=False),
+        sa.Column("replaced_ms", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(
+        op.f("ix_utility_figures_site_id"), "utility_figures", ["site_id"], unique=False
     )
     op.create_table(
         "interval_days",
