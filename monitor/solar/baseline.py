@@ -15,7 +15,9 @@ from monitor.solar.power import ac_w, dc_w_per_kwp, orientation, remaining_share
 from monitor.solar.sun import DAY_S, DAYS_PER_YEAR, Floats
 
 _YEAR_S = DAYS_PER_YEAR * DAY_S
-_cached_dc_w_per_kwp = lru_cache(maxsize=256)(dc_w_per_kwp)
+_typical_dc_w_per_kwp = lru_cache(maxsize=256)(dc_w_per_kwp)
+# Actual weather can run to decades, and serves one site at a time.
+_actual_dc_w_per_kwp = lru_cache(maxsize=8)(dc_w_per_kwp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +66,10 @@ class TypicalGeneration:
         inside = (rows >= 0) & (rows < len(weather.values))
         scale = _through_the_year(self.scale if typical else self.actual_scale, times_s)
         slot_times_s = (np.arange(slots.start, slots.stop) + 0.5) * SLOT_S
+        dc_of = _typical_dc_w_per_kwp if typical else _actual_dc_w_per_kwp
         total = np.zeros(len(slots))
         for array in site.arrays:
-            per_kwp = _cached_dc_w_per_kwp(
-                weather, *place_of(site), *orientation(array, site.latitude)
-            )
+            per_kwp = dc_of(weather, *place_of(site), *orientation(array, site.latitude))
             first_slot = first_slot_of(array.commissioned or site.commissioned, site.zone)
             age_years = (times_s - first_slot * SLOT_S) / _YEAR_S
             size = array.kwp * (1 - array.system_loss_percent / 100)

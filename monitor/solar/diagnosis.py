@@ -69,10 +69,10 @@ def diagnose(
     healthy = ~np.isnan(energy.kwh) & ~days_of(stuck, len(days))
     explained = days_of((f for f in losses if f.kind is IncidentKind.OUTAGE), len(days))
     if low := find_low_yield(outlook, kwh, curtailed):
-        low_yield, hardly_works = low
-        healthy &= not hardly_works
-        explained |= hardly_works & ~np.isnan(energy.kwh)
-        losses = [low_yield] if hardly_works else [_less(low_yield, losses), *losses]
+        low_yield, mostly_dead = low
+        healthy &= not mostly_dead
+        explained |= mostly_dead & ~np.isnan(energy.kwh)
+        losses = [low_yield] if mostly_dead else [_less(low_yield, losses), *losses]
     silences = find_catch_ups(outlook, energy, judgement, explained, Channel.GENERATION in live)
     silences += _gaps(outlook, energy, channels, live, explained)
     weak = [

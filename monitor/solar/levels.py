@@ -97,7 +97,9 @@ def judge(
         evidence *= trust_alone[:, None]
         evidence[compared] = _evidence_compared(yields, prediction, compared)
         # A capped day shows only that the system could do at least this much.
-        least = np.log(np.minimum((yields / np.fmin(best, prediction.yields))[capped], 1))
+        least = np.log(
+            np.minimum(yields[capped] / np.fmin(best, prediction.yields + 1e-9)[capped], 1)
+        )
         evidence[capped] = np.where(least[:, None] - 0.1 > _LEVELS, _AGAINST_WHAT_WAS_SEEN, 0)
         path = _likeliest_path(evidence)
         # Alone, a slight change cannot be told from seasonal shade or haze: leave it to the fit.

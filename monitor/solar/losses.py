@@ -10,7 +10,7 @@ from monitor.solar.outlook import Outlook
 from monitor.solar.sun import Flags, Floats
 
 # Shares of a very good day. An idle inverter may report a little, so zero is never tested for.
-_NOTHING, _NEXT_TO_NOTHING = 0.01, 0.03
+_FLAT, _NOTHING, _NEXT_TO_NOTHING = 0.001, 0.01, 0.03
 _DEAD_SHARE_OF_EXPECTED = 0.1
 _LEAST_LOSS_COMPARED = 0.1
 # By its length in days: alone, a short and shallow loss looks just like a spell of cloud.
@@ -28,7 +28,7 @@ def find_losses(outlook: Outlook, judgement: Judgement, by: str) -> list[Finding
 
 
 def find_low_yield(outlook: Outlook, kwh: Floats, held_back: Flags) -> tuple[Finding, bool] | None:
-    """A site whose best days are far below its rating, and whether it hardly works at all.
+    """A site whose best days are far below its rating, and whether most days gave nothing.
 
     Best days are compared with a clear sky, so the rough climate rule plays no part.
     """
@@ -49,7 +49,8 @@ def find_low_yield(outlook: Outlook, kwh: Floats, held_back: Flags) -> tuple[Fin
         "sky here. Check the installation, and the size and orientation in the site file."
     )
     lost = shortfall(outlook.modelled_kwh[span], kwh[span])
-    return Finding(IncidentKind.LOW_YIELD, span, True, evidence, lost), best < _HARDLY_WORKING
+    mostly_dead = bool(np.median(ranked) < _NEXT_TO_NOTHING)
+    return Finding(IncidentKind.LOW_YIELD, span, True, evidence, lost), mostly_dead
 
 
 def _outages(outlook: Outlook, judgement: Judgement, by: str) -> list[Finding]:
@@ -58,20 +59,20 @@ def _outages(outlook: Outlook, judgement: Judgement, by: str) -> list[Finding]:
     # Where the references are dark too, the day says nothing.
     telling = judgement.judged & ~(compared & (judgement.prediction.brightness < 0.02))
     low = np.where(compared, yields < _DEAD_SHARE_OF_EXPECTED * expected, share < _NEXT_TO_NOTHING)
-    dead = telling & (low | (share < _NOTHING / 10))
+    dead = telling & (low | (share < _FLAT))
     found = []
     for span in bridged(dead, ~telling):
         days = np.flatnonzero(dead[span]) + span.start
-        nothing = days[share[days] < _NOTHING]
+        nothing, flat = (int((share[days] < limit).sum()) for limit in (_NOTHING, _FLAT))
         if compared[days].all():
             certain = (expected / judgement.best)[days].sum() >= 0.15
         else:
-            # A storm can take a day down to a few percent, and in a dull season two.
+            # A storm can take a day or two down to a few percent, and more in a dull season.
             dull = (expected / judgement.best)[days].mean() < 0.55
-            certain = len(days) >= 3 + dull or len(nothing) >= 1 + dull
+            certain = len(days) >= 3 + dull or nothing >= 2 or (flat and not dull)
         snowy = _snow_is_possible(outlook, judgement, span)
         # Light snow lets a little through on some days; a dead inverter never does.
-        snow_days = max(len(days), 2 * int((share[days] < _NOTHING / 10).sum()))
+        snow_days = max(len(days), 2 * flat)
         if not certain or (snowy and snow_days <= outlook.snow_lies_days):
             continue
         lasting = not telling[span.stop :].any()

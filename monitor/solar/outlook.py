@@ -56,7 +56,8 @@ class Outlook:
     @cached_property
     def clear_peak_kwh(self) -> Floats:
         """In the day's best hour."""
-        return np.maximum(self.days.by_solar_hour(self.clear_slot_kwh).max(axis=1), 1e-6)
+        peaks: Floats = self.days.by_solar_hour(self.clear_slot_kwh).max(axis=1)
+        return np.maximum(peaks, 1e-6)
 
     @cached_property
     def typical_clearness(self) -> Clearness:

@@ -153,7 +153,8 @@ def test_a_key_is_sent_and_never_shown(store, service, monkeypatch):
 def epw(zone=1, comment=""):
     local = HOURS + pd.Timedelta(hours=0 if comment else zone)
     rows = [
-        f"2019,{at.month},{at.day},{at.hour + 1},0,?,10,5,80,101325,0,0,300,{ghi},9999,9999,0,0,0,0,180,3"
+        f"2019,{at.month},{at.day},{at.hour + 1},0,?,10,5,80,101325,0,0,300,{ghi},9999,9999,"
+        "0,0,0,0,180,3"
         for at, ghi in zip(local, sunlight(HOURS), strict=True)
     ]
     head = [f"LOCATION,Utrecht,-,NLD,made,0,52.1,5.2,{zone},2", f"COMMENTS 2,{comment}"]

@@ -29,6 +29,15 @@ def test_under_three_years_of_data_give_no_rate(reference_data, name):
     assert diagnosis.applied_percent_per_year == -0.75
 
 
+def test_an_overstated_size_hides_neither_the_rate_nor_the_faults(reference_data):
+    site, generation = real_system(reference_data, "pvdaq1278")
+    larger = site.model_validate(site.model_dump() | {"arrays": [{"kwp": 900}]})
+    diagnosis = examine(larger, generation)
+    assert diagnosis.measured.percent_per_year == pytest.approx(-0.21, abs=0.35)
+    kinds = [kind for kind, *_ in listed(diagnosis) if kind != "silent"]
+    assert kinds == ["low_yield", "partial_loss", "partial_loss"]
+
+
 def test_exactly_three_years_are_enough():
     site, generation, _ = simulated(replace(SUNNY, commissioned=date(2021, 1, 1)), date(2024, 1, 1))
     assert examine(site, generation).measured is not None

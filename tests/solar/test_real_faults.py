@@ -41,6 +41,12 @@ def test_colorados_snow_is_no_fault(reference_data):
     }
 
 
+def test_nor_is_it_in_daily_totals(reference_data):
+    site, generation = real_system(reference_data, "pvdaq4")
+    found = listed(examine(site, as_totals(site, generation)))
+    assert {kind for kind, *_ in found} == {"silent"}
+
+
 def test_half_a_system_lost_for_a_fortnight_shows_with_no_reference(reference_data):
     site, healthy = real_system(reference_data, "pvdaq4")
     faulty, lost_kwh = scaled(site, healthy, date(2012, 6, 4), 14, 0.5)
