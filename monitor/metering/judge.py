@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.metering.events import OPEN_MS, Decision, EventKind, Verdict
-from monitor.metering.outlook import FLEETING_READINGS, MUDDLE_READINGS, Outlook, look_ahead
+from monitor.metering.outlook import (
+    FLEETING_READINGS,
+    MUDDLE_READINGS,
+    RETURN_WITHIN_MS,
+    Outlook,
+    look_ahead,
+)
 from monitor.metering.shape import is_sunless, sun_hours
 from monitor.metering.spread import HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
-from monitor.metering.steps import BUNCHED_MS, Steps
+from monitor.metering.steps import BUNCHED_MS, REFRESH_MS, Steps
 from monitor.model.calendar import epoch_ms
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Quality
 
@@ -146,12 +152,8 @@ class Judge:
         # The old unit may have rounded up what the new one shows in full.
         if not near or not steps.is_likely(rise + MILLIWH_PER_KWH // 20, anchor, shown_by):
             return None
-        # A young counter that is reset also lands near a thousandth, but keeps its old pace.
-        for move in steps.moves[np.searchsorted(steps.moves, shown_by, "right") :][:1].tolist():
-            scaled = steps.rise(shown_by, move) * UNIT_FACTOR
-            most = steps.most_milliwh(steps.time(move) - steps.time(shown_by), before, before)
-            if after < before and steps.plain[move - 1] and scaled > most:
-                return None
+        if after < before and self._outpaces_a_smaller_unit(shown_by):
+            return None
         if self._verdict(anchor, shown_by, (EventKind.UNIT_CHANGE,)):
             verdict, horizon_ms = Verdict.REJECTED, outlook.horizon_ms
             return Finding(anchor, shown_by, EventKind.UNIT_CHANGE, horizon_ms, verdict=verdict)
@@ -166,6 +168,14 @@ class Judge:
                     anchor, first, EventKind.GLITCH, horizon_ms, steps.rise(anchor, first)
                 )
         return Finding(anchor, steps.last, EventKind.UNIT_CHANGE, OPEN_MS, shown_by=shown_by)
+
+    def _outpaces_a_smaller_unit(self, first: int) -> bool:
+        """A young counter that is reset also lands near a thousandth, but keeps its old pace."""
+        steps = self._steps
+        stop = np.searchsorted(steps.times, steps.time(first) + RETURN_WITHIN_MS) - 1
+        soon = slice(first, min(int(stop), next(steps.levels(first - 1))[1]))
+        most = steps.most_milliwh(np.maximum(steps.gaps_ms[soon], REFRESH_MS), 1, 1)
+        return bool((steps.rises[soon] > most / UNIT_FACTOR).any())
 
     def _thaw(self, anchor: int, earliest: int, outlook: Outlook) -> Finding | None:
         """A value that was repeated, then leapt and kept moving, had been stale."""
@@ -202,7 +212,7 @@ class Judge:
             milliwh = rise if verdict is Verdict.ACCEPTED else None
         else:
             verdict = self._verdict(anchor, end, (EventKind.FALL, EventKind.RESET))
-            from_zero = 2 * landed < steps.values[anchor] and steps.is_likely(landed, anchor, end)
+            from_zero = 10 * landed < steps.values[anchor] and steps.is_likely(landed, anchor, end)
             kind = EventKind.RESET if from_zero else EventKind.FALL
             milliwh = landed if from_zero and landed and verdict is not Verdict.REJECTED else None
         if outlook.settled is None and verdict is None:

@@ -127,6 +127,9 @@ def _is_passing(steps: Steps, anchor: int, first: int, end: int, absence: _Absen
     if steps.is_plausible(anchor, end + 1) and abs(steps.rise(anchor, end + 1)) < distance:
         return True
     later = range(end + 1, min(first + MUDDLE_READINGS, steps.last) + 1)
+    other_magnitude = steps.values[[anchor + 1, *later]] // 100 > steps.values[anchor]
+    if first - anchor > MUDDLE_READINGS and other_magnitude[0] and other_magnitude[1:].any():
+        return True
     return absence.lasting is not None and any(
         steps.is_plausible(absence.lasting, at) and not steps.is_plausible(end, at) for at in later
     )

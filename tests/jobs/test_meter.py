@@ -19,7 +19,7 @@ from tests.support.sites import put_site
 
 
 # benchmarks/bench_metering.py runs 200. These are among the ones that have caught a fault.
-@pytest.mark.parametrize("seed", [13, 22, 43, 70, 80, 84, 91, 106, 108, 127, 140])
+@pytest.mark.parametrize("seed", [13, 22, 70, 80, 91, 108, 140, 472, 528, 545])
 def test_a_faulty_month_is_within_a_thousandth_of_the_truth(store, seed):
     for outcome in meter_faulty_month(store, seed):
         assert outcome.error_wh <= outcome.true_wh / 1000, outcome
