@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from monitor.finance.load import stated_consumption_milliwh
 from monitor.jobs.energy import read_site_energy
 from monitor.metering.complete import LOOK_AHEAD_SLOTS, LOOK_BACK_SLOTS, Completed, complete_energy
-from monitor.model.calendar import Period
+from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.energy import Channel, Intervals, Quality
 from monitor.model.site import Site
 
@@ -52,7 +52,7 @@ class PeriodEnergy:
                 # Imported here because it brings in pvlib, which most sites never need.
                 from monitor.jobs.baseline import expected_generation
 
-                baseline = expected_generation(self._connection, site, self._period.start)
+                baseline = expected_generation(self._connection, site, self._period.end + ONE_DAY)
                 milliwh = baseline.milliwh(slots)
             elif site.consumption.stated:
                 milliwh = stated_consumption_milliwh(site.consumption, site.zone, slots)

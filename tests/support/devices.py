@@ -10,6 +10,7 @@ from monitor.jobs.devices import check_devices
 from monitor.jobs.ingest import Ingest, Message
 from monitor.model.readings import Reading
 from monitor.store.devices import device_series
+from monitor.store.landing import file_landed
 from monitor.store.tables.readings import readings
 from tests.support.sites import put_site, utc
 
@@ -45,6 +46,7 @@ def report(store):
 
 def stored(store):
     """Every reading, in order of arrival."""
+    file_landed(store)
     columns = [readings.c.series_id, *(readings.c[name] for name in Reading._fields[1:])]
     with store.reading() as connection:
         keys = {series_id: key for key, series_id in device_series(connection).items()}
