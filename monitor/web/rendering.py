@@ -1,0 +1,24 @@
+"""Filling a template."""
+
+from typing import Any
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from monitor.web.formats import FILTERS
+
+_templates = Environment(
+    loader=PackageLoader("monitor.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(FILTERS)
+
+
+def render(request: Request, template: str, status_code: int = 200, **context: Any) -> HTMLResponse:
+    """Every template gets `request`, and `viewer`, which is None before signing in."""
+    shared = {"request": request, "viewer": getattr(request.state, "viewer", None)}
+    return HTMLResponse(_templates.get_template(template).render(shared | context), status_code)
