@@ -63,7 +63,8 @@ class Ingest:
         self._decoder = Decoder(self._last_stamp)
         self._series_ids: dict[SeriesKey, int] = {}
         self._series_of: dict[str, dict[str, set[SeriesKey]]] = {}
-        self._landed = 0
+        # Devices' clocks are judged by their last readings, so first file what a killed run left.
+        self._landed = _MOST_LANDED
         self.refresh()
 
     def refresh(self) -> bool:

@@ -12,8 +12,9 @@ def test_a_flood_counts_once_although_ingest_never_got_to_file_it(store):
         Message(topic, payload.encode(), False, epoch_ms(LATER))
         for topic, payload in map(message, range(301))
     ]
+    ingest = Ingest(store)
     for _ in range(2):
-        Ingest(store).store_batch(flood)
+        ingest.store_batch(flood)
     with store.reading() as connection:
         assert connection.exec_driver_sql("SELECT count(*) FROM landed_batches").scalar() == 2
     assert report_energy(store, "home", LATER).totals.import_kwh == 3
