@@ -39,6 +39,10 @@ class SiteChange:
     notes: tuple[str, ...]
 
 
+# Runs in the transaction that saves a site, and undoes it by raising.
+Saved = Callable[[Connection, SiteChange], None]
+
+
 @dataclass(frozen=True)
 class SiteSummary:
     site: str
@@ -50,9 +54,12 @@ class SiteSummary:
     currency: str
 
 
-def add_sites(store: Store, files: Sequence[tuple[str, str]], now: datetime) -> list[SiteChange]:
+def add_sites(
+    store: Store, files: Sequence[tuple[str, str]], now: datetime, saved: Saved | None = None
+) -> list[SiteChange]:
     """Add or update sites given as (TOML, place): all of them, or none."""
-    return _save_all(store, [site_from_toml(text, place) for text, place in files], now, iter)
+    described = [site_from_toml(text, place) for text, place in files]
+    return _save_all(store, described, now, iter, saved)
 
 
 def add_site_files(
@@ -93,7 +100,11 @@ def site_file(store: Store, site_id: str) -> str:
 
 
 def _save_all(
-    store: Store, described: Sequence[Described], now: datetime, track: Track
+    store: Store,
+    described: Sequence[Described],
+    now: datetime,
+    track: Track,
+    saved: Saved | None = None,
 ) -> list[SiteChange]:
     # Promises take a while, so they are made before the store is locked.
     with store.reading() as connection:
@@ -105,10 +116,14 @@ def _save_all(
         promises = {each.site.id: _promise(connection, each, through) for each in track(new)}
     with store.writing() as connection:
         currencies = _check(connection, described)
-        return [
+        changes = [
             _save(connection, site, currencies[site.id], promises.get(site.id), now)
             for site, _ in described
         ]
+        if saved:
+            for change in changes:
+                saved(connection, change)
+        return changes
 
 
 def _promise(connection: Connection, described: Described, through: date) -> NewPromise:

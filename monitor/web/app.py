@@ -1,53 +1,52 @@
 """The web application."""
 
-from collections.abc import Awaitable, Callable
 from importlib.resources import files
 from pathlib import Path
 
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
+from fastapi import Depends, FastAPI, Response
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from monitor.service.ports import is_loopback
+from monitor.service.private_files import lasting_secret
 from monitor.service.runtime import Service
-from monitor.web.pages import page_routes
-
-_HEADERS = {
-    # The chart library sets styles from script, so those cannot be forbidden.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-}
+from monitor.web import account_pages, admin_pages, pages
+from monitor.web.access import Permission, refuse_unruled, requires
+from monitor.web.attempts import Attempts
+from monitor.web.guard import Exposure, Guard
+from monitor.web.refusals import HANDLED, refusal
 
 
-def build_app(service: Service, loopback_only: bool) -> FastAPI:
-    app = FastAPI(title="Sunledger", openapi_url=None)
+def build_app(service: Service, exposure: Exposure | None = None) -> FastAPI:
+    """The service need not be running: `Service(store, Settings())` will do."""
+    app = FastAPI(title="Sunledger", openapi_url=None, dependencies=[Depends(refuse_unruled)])
+    app.state.service, app.state.exposure = service, exposure or Exposure()
+    app.state.secret = lasting_secret(service.store.home / "web-secret").encode()
+    app.state.attempts = Attempts()
+    app.add_middleware(Guard)
+    for kind in HANDLED:
+        app.add_exception_handler(kind, refusal)
 
-    @app.middleware("http")
-    async def guard(
-        request: Request, call_next: Callable[[Request], Awaitable[Response]]
-    ) -> Response:
-        # A page elsewhere could point its own name at 127.0.0.1, and so read ours.
-        if loopback_only and not is_loopback(request.url.hostname or ""):
-            return PlainTextResponse("Open this service as localhost or 127.0.0.1.", 400)
-        response = await call_next(request)
-        response.headers.update(_HEADERS)
-        return response
-
-    @app.get("/healthz")
-    async def healthz() -> Response:
+    async def healthz(_request: object) -> Response:
         problem = service.problem
         return JSONResponse({"ok": not problem, "problem": problem}, 503 if problem else 200)
 
-    @app.get("/metrics")
+    def plotly_script(_request: object) -> Response:
+        return FileResponse(str(files("plotly") / "package_data" / "plotly.min.js"))
+
+    @app.get("/metrics", dependencies=[Depends(requires(Permission.ADMINISTER))])
     def metrics() -> Response:
         return Response(service.metrics.render(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
-    @app.get("/static/plotly.min.js")
-    def plotly_script() -> Response:
-        return FileResponse(str(files("plotly") / "package_data" / "plotly.min.js"))
-
+    # These three are for anyone, and answer even while the store cannot be read.
+    app.add_route("/healthz", healthz)
+    app.add_route("/static/plotly.min.js", plotly_script)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
-    app.include_router(page_routes(service))
+    app.include_router(account_pages.router)
+    app.include_router(admin_pages.router)
+    if hasattr(pages, "router"):
+        app.include_router(pages.router)
+    else:
+        overview = pages.page_routes(service).routes[0].endpoint
+        app.get("/", dependencies=[Depends(requires(Permission.ADMINISTER))])(overview)
     return app

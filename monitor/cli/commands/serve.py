@@ -16,7 +16,16 @@ app = typer.Typer()
 @app.command()
 def serve(
     http_port: Annotated[int, typer.Option(min=1, max=65535, help="For the pages.")] = 8750,
-    http_host: Annotated[str, typer.Option(help="The address for the pages.")] = "127.0.0.1",
+    http_host: Annotated[
+        str, typer.Option(help="The address for the pages. Beyond loopback it needs an admin.")
+    ] = "127.0.0.1",
+    public_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Where a proxy offers the pages.")
+    ] = None,
+    trusted_proxy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ADDRESS", help="A proxy on another machine. Repeatable."),
+    ] = None,
     mqtt_port: Annotated[int, typer.Option(min=1, max=65535, help="For devices.")] = 1883,
     mqtt_host: Annotated[
         str, typer.Option(help="The address for devices; 0.0.0.0 lets in the local network.")
@@ -63,7 +72,7 @@ def serve(
         timedelta(minutes=quiet_minutes),
     )
     service = Service(open_store(), settings)
-    with serving(service, settings) as url:
+    with serving(service, settings, public_url, trusted_proxy or ()) as url:
         warn(f"Pages: {url}\nBroker: {service.broker_address}\nData: {service.store.home}")
         # Ingest makes many tuples and no cycles: spare it most of the collector's work.
         gc.freeze()
