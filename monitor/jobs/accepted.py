@@ -36,7 +36,7 @@ def follow_accepted(connection: Connection, site_id: str, now: datetime) -> list
             continue
         if case.state is not State.ACCEPTED:
             why = f"is {case.state}, so its adjustment is taken back"
-        elif case.history[-1].at < now:
+        elif case.posted:
             why = "stays at the utility's figure, while ours has changed"
         else:
             why = "accepts the utility's figure"

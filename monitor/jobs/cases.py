@@ -119,6 +119,7 @@ def decide_cases(
         raise InputError(f"The note is over {MAX_NOTE_LENGTH} characters. Shorten it.")
     if state is None and not note.strip():
         raise InputError("The note is empty. Say what there is to remember.")
+    note = note.encode(errors="replace").decode()
     with store.writing() as connection:
         changed = []
         for case in (load_case(connection, number) for number in dict.fromkeys(numbers)):

@@ -23,6 +23,17 @@ from monitor.tariffs.account import shared_days
 _NEAR = timedelta(days=62)
 
 
+@dataclass(frozen=True)
+class Batch:
+    """What a file's sites have in common."""
+
+    source: str
+    accuracy: Accuracy
+    accounts: int
+    # The days that it should cover for every account. None for a bill by itself.
+    expected: Period | None
+
+
 class Judged(NamedTuple):
     # Counts the site's rows that start on the same day.
     copy: int
@@ -64,12 +75,10 @@ def compare_site(
     site: Site,
     stated: Sequence[Figures],
     stored: Sequence[StoredFigures],
-    source: str,
-    expected: Period | None,
     known_gaps: Sequence[Period],
-    accuracy: Accuracy,
+    batch: Batch,
 ) -> Compared:
-    calendar = rebiller.calendar(site)
+    calendar, source, expected = rebiller.calendar(site), batch.source, batch.expected
     currency = calendar.tariffs[site.tariff].currency
     stated = [_in_currency(row, currency) for row in stated]
     gone = superseded(stored, stated)
@@ -82,7 +91,9 @@ def compare_site(
     known_gaps = [gap for gap in known_gaps if _reaches(gap, scope, around)]
     days = hull([span, *known_gaps, *filter(None, [expected])])
     meters = rebiller.meters(site, calendar, days)
-    check = AccountCheck(calendar, meters, rebiller.plausibility(meters, span), accuracy, rows)
+    check = AccountCheck(
+        calendar, meters, rebiller.plausibility(meters, span), batch.accuracy, rows
+    )
 
     def facts(row: Comparison, source: str) -> Facts:
         if row.status is not Status.DIFFERS and not row.findings:
@@ -92,7 +103,7 @@ def compare_site(
         return Facts(row, None, known, round(check.share(row.theirs) * 100, 6), source)
 
     copies, judged = Counter[object](), []
-    for row, origin in zip(check.compare(), sources, strict=True):
+    for row, origin in zip(check.compare(batch.accounts), sources, strict=True):
         period = row.theirs.period
         if shared_days(period, scope):
             judged.append(Judged(copies[period.start], facts(row, origin)))

@@ -1,6 +1,7 @@
 """What billing a site again over a utility's dates needs from the store."""
 
 from datetime import timedelta
+from functools import cached_property
 
 from sqlalchemy import Connection
 
@@ -19,6 +20,7 @@ from monitor.store.intervals import StoredSeries, read_intervals, series_of
 from monitor.store.ledger import read_entries
 from monitor.store.lives import known_slots
 from monitor.store.tariffs import load_tariff
+from monitor.store.utility_figures import sites_with_rank
 from monitor.tariffs import Tariff
 
 # Their kWh may be those of the month before or after.
@@ -31,6 +33,10 @@ class Rebiller:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._tariffs: dict[str, Tariff] = {}
+
+    @cached_property
+    def _with_utility_data(self) -> set[str]:
+        return sites_with_rank(self._connection, UTILITY_RANK)
 
     def calendar(self, site: Site) -> Calendar:
         names = [site.tariff, *(change.tariff for change in site.tariff_changes)]
@@ -50,6 +56,9 @@ class Rebiller:
 
     def plausibility(self, meters: Meters, days: Period) -> Plausibility:
         site, slots = meters.site, days.slots(meters.site.zone)
+        merged = meters.reported.over(slots)
+        if site.id not in self._with_utility_data:
+            return Plausibility(site, merged, None, None)
         grid = [
             each
             for each in series_of(self._connection, site.id)
@@ -57,7 +66,6 @@ class Rebiller:
         ]
         utility = [each for each in grid if each.rank == UTILITY_RANK]
         own = [each for each in grid if each.rank != UTILITY_RANK]
-        merged = meters.reported.over(slots)
         if not utility or not own:
             return Plausibility(site, merged, merged if utility else None, None)
         return Plausibility(

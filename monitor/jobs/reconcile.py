@@ -8,7 +8,7 @@ from decimal import Decimal
 from statistics import median_low
 
 from monitor.jobs.cases import CauseTotal, Theirs, totals_by_cause
-from monitor.jobs.compare import Compared, compare_site
+from monitor.jobs.compare import Batch, Compared, compare_site
 from monitor.jobs.keep_cases import Outcome, keep_cases
 from monitor.jobs.meter import meter_pending
 from monitor.jobs.rebill import Rebiller
@@ -32,11 +32,13 @@ from monitor.sources.files.days import DateOrder
 from monitor.sources.utility_figures import MAX_FIGURES_BYTES, StatedRow, read_figures
 from monitor.store.cases import CaseFilter, account_numbers, find_cases
 from monitor.store.database import Store
-from monitor.store.sites import load_site
+from monitor.store.sites import all_sites, load_site
 from monitor.store.utility_figures import current_figures
 
 MAX_ROWS_PER_SITE = 2_000
 BY_HAND = "a bill entered by hand"
+_LONGEST_NAME = 200
+_SITES_READ_SINGLY = 500
 
 Track = Callable[[Sequence[str]], Iterable[str]]
 
@@ -85,6 +87,7 @@ def reconcile_file(
     """`sites` are those that the sender may see: any other counts as an unknown account."""
     if len(data) > MAX_FIGURES_BYTES:
         raise InputError(f"{name} is over the limit of {MAX_FIGURES_BYTES:,} bytes. Split it.")
+    name = name.encode(errors="replace").decode()[-_LONGEST_NAME:]
     stated = read_figures(data, name, date_order)
     result = _reconcile(store, stated.rows, name, now, accuracy or Accuracy(), sites, track)
     return replace(result, warnings=(*stated.warnings, *result.warnings))
@@ -126,7 +129,7 @@ def _reconcile(
                 )
     unmetered = meter_pending(store, now, None if len(by_site) > 1 else list(by_site))
     expected = None if stated[0].line is None else _usual_days(by_site)
-    compared = _compare_all(store, by_site, source, expected, accuracy, track)
+    compared = _compare_all(store, by_site, Batch(source, accuracy, len(by_site), expected), track)
     unknown = [row for site_id, row in zip(ids, stated, strict=True) if not site_id]
     known = [row for site_id, row in zip(ids, stated, strict=True) if site_id]
     outcome = keep_cases(store, compared, unknown, known, source, now)
@@ -158,12 +161,7 @@ def _usual_days(by_site: dict[str, list[Figures]]) -> Period | None:
 
 
 def _compare_all(
-    store: Store,
-    by_site: dict[str, list[Figures]],
-    source: str,
-    expected: Period | None,
-    accuracy: Accuracy,
-    track: Track,
+    store: Store, by_site: dict[str, list[Figures]], batch: Batch, track: Track
 ) -> dict[str, Compared]:
     compared = {}
     with store.reading() as connection:
@@ -172,11 +170,13 @@ def _compare_all(
         for case in find_cases(connection, CaseFilter(list(by_site), kind=Kind.NEVER_CREDITED)):
             if not case.mended:
                 gaps[case.subject].append(case)
+        many = len(by_site) > _SITES_READ_SINGLY
+        sites = {site.id: site for site in all_sites(connection)} if many else {}
         for site_id in track(list(by_site)):
-            site = load_site(connection, site_id)
+            site = sites.get(site_id) or load_site(connection, site_id)
             known = [case.facts.period for case in gaps[site_id]]
             compared[site_id] = compare_site(
-                rebiller, site, by_site[site_id], stored[site_id], source, expected, known, accuracy
+                rebiller, site, by_site[site_id], stored[site_id], known, batch
             )
     places = [(site, n) for site in compared.values() for n in range(len(site.rows))]
     explained = explain_by_peers([(site.id, site.rows[n].facts.row) for site, n in places])

@@ -20,7 +20,6 @@ from monitor.reconciliation.figures import (
     Part,
     Status,
     kwh_text,
-    main_first,
     span_text,
 )
 from monitor.reconciliation.meters import Meters, NoDataError
@@ -45,8 +44,8 @@ class AccountCheck:
         self.biller = Biller(calendar, _as_they_count(calendar, meters, rows))
         self._claimed: list[Period] = []
 
-    def compare(self) -> list[Comparison]:
-        """In the order of the rows."""
+    def compare(self, accounts: int) -> list[Comparison]:
+        """In the order of the rows. `accounts` counts those that are being compared."""
         rows, reversed_ = self._rows, cancelled(self._rows)
         results = {
             place: Comparison(
@@ -62,7 +61,8 @@ class AccountCheck:
             except NoDataError as error:
                 results[place] = Comparison(rows[place], Status.NO_DATA, notes=(str(error),))
 
-        energy = EnergyJudge(self.biller.meters, [(rows[n], b.metered) for n, b in ours.items()])
+        metered = [(rows[place], billed.metered) for place, billed in ours.items()]
+        energy = EnergyJudge(self.biller.meters, metered, accounts)
         stated = [rows[place].period for place in live]
         readings, periods = {}, dict(zip(live, stated, strict=True))
         for place, billed in ours.items():
@@ -150,14 +150,15 @@ class AccountCheck:
         covers: tuple[Period, ...],
     ) -> Comparison:
         split, ours = judge.split(row, billed, reading, share), self._ours(billed)
-        parts, differs = split.parts, split.differs
         if covers != (period,):
             shared = uncovered(period, covers)
             with suppress(NoDataError):
                 twice = sum((self.biller.ours(days).credit for days in shared), Decimal(0))
                 dates = ", ".join(map(span_text, shared))
-                parts.append(Part(Cause.DUPLICATE, twice, f"Another row credits {dates} too."))
-                ours, differs = replace(ours, export_credit=ours.export_credit - twice), True
+                split.faults.append(
+                    Part(Cause.DUPLICATE, twice, f"Another row credits {dates} too.")
+                )
+                ours = replace(ours, export_credit=ours.export_credit - twice)
         notes = [
             f"{kwh_text(kwh)} of our {channel} is estimated, so the tolerance is wider."
             for channel, kwh in billed.metered.estimated_kwh.items()
@@ -165,10 +166,10 @@ class AccountCheck:
         ]
         return Comparison(
             row,
-            Status.DIFFERS if differs else Status.MATCHED,
+            Status.DIFFERS if split.faults else Status.MATCHED,
             ours,
             row.export_credit - ours.export_credit,
-            main_first(parts),
+            split.causes,
             notes=(*notes, *split.notes),
         )
 
@@ -205,7 +206,7 @@ class AccountCheck:
             closing_bank_kwh=float(billed.kwh_bank.closing) if whole and billed.kwh_bank else None,
             tariff=billed.tariff.id,
             tariff_versions=tuple(version for pair in pairs for version in pair.versions),
-            terms=billed.terms(),
+            terms=billed.terms,
             notes=tuple(dict.fromkeys(note for pair in pairs for note in pair.notes)),
         )
 

@@ -26,7 +26,7 @@ class Opening:
 
 def top_price(billed: Billed) -> float:
     prices = [line.price for bill in billed.bills for line in bill.lines if line.unit == KWH]
-    return float(max(map(abs, (*prices, *(term.price for term in billed.terms()))), default=0))
+    return float(max(map(abs, (*prices, *(term.price for term in billed.terms))), default=0))
 
 
 def bank_fits(row: Figures, billed: Billed, doubt_kwh: float) -> bool:

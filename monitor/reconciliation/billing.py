@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -84,9 +85,10 @@ class Billed:
         minor = Decimal(1).scaleb(-minor_digits(self.tariff.currency))
         return max(minor, self.tariff.file.rounding.unit or minor)
 
+    @cached_property
     def terms(self) -> tuple[Term, ...]:
         """What the credit is made of. A limit on it is a term with no kWh."""
-        terms, netted = [], False
+        terms, netted, currency = [], False, self.tariff.currency
         for stretch, pair in self.pieces:
             entries = plan_for(stretch.tariff, self.account, stretch.period).entries
             netted |= any(e.quantity == "net_import_kwh" for e in entries)
@@ -101,9 +103,10 @@ class Billed:
                         terms.append(Term(line.name, 0.0, Decimal(0), -line.amount))
                 elif any(f"{line.name}, ".startswith(f"{label}, ") for label in labels):
                     terms.append(Term(line.name, line.quantity, 0 - line.price, 0 - line.amount))
+        terms = [replace(term, amount=round_money(term.amount, currency)) for term in terms]
         rest = self.credit - sum(term.amount for term in terms)
         if netted and rest and (kwh := self._cancelled_kwh(terms)) > 0:
-            terms.append(Term(CANCELLED, kwh, credit_price(rest, kwh, self.tariff.currency), rest))
+            terms.append(Term(CANCELLED, kwh, credit_price(rest, kwh, currency), rest))
         return tuple(terms)
 
     def _cancelled_kwh(self, paid: list[Term]) -> float:
@@ -160,8 +163,7 @@ class Calendar:
         return any(each.period == period for each in self.own_periods(wider))
 
     def carries(self, day: date) -> bool:
-        file = self.stretches(Period(day, day))[0].tariff.file
-        return bool(file.banks) or any(line.settles_yearly for line in file.all_lines)
+        return next(_carries(tariff) for _, last, tariff in self._eras if day <= last)
 
     def fresh_start(self, day: date) -> tuple[date, Carried]:
         """The last day up to this one whose opening depends on no earlier bill."""
@@ -258,6 +260,12 @@ class Biller:
         return Billed(metered, opening, tuple(pieces), account)
 
 
+@lru_cache(maxsize=256)
+def _carries(tariff: Tariff) -> bool:
+    return bool(tariff.file.banks) or any(line.settles_yearly for line in tariff.file.all_lines)
+
+
+@lru_cache(maxsize=256)
 def _credit_uses_import(tariff: Tariff) -> bool:
     return tariff.file.metering.net_each_interval or any(
         line.quantity in NETTED

@@ -4,8 +4,9 @@ from decimal import Decimal
 
 from monitor.model.money import round_money
 from monitor.reconciliation.billing import Billed, Biller
-from monitor.reconciliation.figures import Comparison
+from monitor.reconciliation.figures import Cause, Comparison
 from monitor.tariffs import PriceScale
+from monitor.tariffs.bills import KWH
 
 
 def cash_difference(biller: Biller, row: Comparison) -> Decimal:
@@ -23,6 +24,12 @@ def cash_difference(biller: Biller, row: Comparison) -> Decimal:
         if bills[0].metered.import_known and biller.opening_at(period.start) is not None:
             return bills[0].total - theirs.total
     difference = theirs.export_credit - sum(billed.credit for billed in bills)
+    if bills and bills[0].kwh_bank:
+        difference -= sum(p.amount for p in row.causes if p.cause is Cause.OPENING_BALANCE)
+        # More credit than there are kWh left to cancel can only have gone into the bank.
+        lines = (line for billed in bills for bill in billed.bills for line in bill.lines)
+        left = sum((max(line.amount, Decimal(0)) for line in lines if line.unit == KWH), Decimal(0))
+        difference = min(difference, left)
     sample = bills[0] if bills else None
     return round_money(difference * _passed_on(biller, sample, row, difference), tariff.currency)
 

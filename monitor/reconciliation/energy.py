@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.model.calendar import ONE_DAY, Period, add_months
-from monitor.model.energy import Channel
+from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, add_months
+from monitor.model.energy import MILLIWH_PER_KWH, Channel
 from monitor.reconciliation.chance import roundest
 from monitor.reconciliation.figures import Figures, kwh_text, span_text
 from monitor.reconciliation.meters import Metered, Meters
@@ -23,7 +23,7 @@ _GAP_DOUBT = 1.5
 _ROWS_TO_CALIBRATE = 3
 # How likely a fit of other dates may be by accident. It must be far less likely where the kWh
 # are within tolerance anyway, and most of all where two meters are seen to wander.
-_CHANCE, _CHANCE_IN_TOLERANCE, _CHANCE_WITH_TWO_METERS = 0.05, 1e-3, 1e-6
+_CHANCE, _CHANCE_IN_TOLERANCE, _CHANCE_WITH_TWO_METERS = 0.05, 8e-3, 1e-6
 _CHANCE_OF_CAP = 2e-3
 _MOVES = [n for n in range(-MOST_DAYS_MOVED, MOST_DAYS_MOVED + 1) if n]
 # Days added to the first and to the last day, from the likeliest kind of slip to the least.
@@ -68,11 +68,17 @@ def _same(row: Figures, metered: Metered) -> bool:
 class EnergyJudge:
     """Judges one account's rows, having learnt from all of them how its two meters compare."""
 
-    def __init__(self, meters: Meters, rows: Sequence[tuple[Figures, Metered]]) -> None:
+    def __init__(
+        self, meters: Meters, rows: Sequence[tuple[Figures, Metered]], accounts: int
+    ) -> None:
+        """`accounts` counts those in the file: the more there are, the more luck gives."""
         self._meters = meters
         self._gains: dict[Channel, float] = {}
         apart = sum(not _same(row, metered) for row, metered in rows)
         self.two_meters = len(rows) >= _ROWS_TO_CALIBRATE and apart > len(rows) / 2
+        self._limit = _CHANCE_WITH_TWO_METERS if self.two_meters else _CHANCE_IN_TOLERANCE
+        if len(rows) < _ROWS_TO_CALIBRATE:
+            self._limit /= accounts
         for channel in (Channel.EXPORT, Channel.IMPORT) if self.two_meters else ():
             ratios = [
                 row.kwh[channel] / metered.kwh[channel]
@@ -93,7 +99,9 @@ class EnergyJudge:
             return Reading(Verdict.SAME, f"The kWh are rounded: {told}.")
 
         def fits(kwh: float, channel: Channel) -> bool:
-            doubt = _GAP_DOUBT * metered.estimated_kwh.get(channel, 0.0)
+            doubt = _GAP_DOUBT * metered.estimated_kwh.get(channel, 0.0) + _ends_kwh(
+                metered, channel
+            )
             allowed = share * max(kwh, ours[channel]) + rounding_kwh(row) + doubt
             return abs(kwh - ours[channel]) <= allowed
 
@@ -103,12 +111,11 @@ class EnergyJudge:
         swapped = Reading(Verdict.SWAPPED, f"Import and export are swapped: {told}.")
         if crossed and _same(row, metered.swapped()):
             return swapped
-        limit = _CHANCE_WITH_TWO_METERS if self.two_meters else _CHANCE_IN_TOLERANCE
-        if fitted := self._other_dates(row, metered, share, slot, _CHANCE if outside else limit):
+        limit = _CHANCE if outside else self._limit
+        if fitted := self._other_dates(row, metered, share, slot, limit):
             return Reading(Verdict.OTHER_DATES, _moved_text(row.period, fitted), fitted)
         if not outside:
-            why = "our gaps and the meters' accuracy" if metered.estimated_kwh else "accuracy"
-            return Reading(Verdict.WITHIN_CLASS, f"The meters agree within {why}: {told}.")
+            return Reading(Verdict.WITHIN_CLASS, f"The kWh agree within tolerance: {told}.")
         if crossed:
             return swapped
         if outside == [Channel.EXPORT] and _looks_capped(row, ours[Channel.EXPORT]):
@@ -156,6 +163,12 @@ class EnergyJudge:
             return None
         first, last = (timedelta(int(days)) for days in moves[best])
         return Period(period.start + first, period.end + last)
+
+
+def _ends_kwh(metered: Metered, channel: Channel) -> float:
+    """A utility that keeps to standard time draws its midnights an hour from ours."""
+    milliwh = metered.energy.channels[channel].milliwh
+    return int(milliwh[:SLOTS_PER_HOUR].sum() + milliwh[-SLOTS_PER_HOUR:].sum()) / MILLIWH_PER_KWH
 
 
 def _totals(

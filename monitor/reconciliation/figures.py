@@ -136,10 +136,6 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
 
-def main_first(parts: list[Part]) -> tuple[Part, ...]:
-    return tuple(sorted(parts, key=lambda part: -abs(part.amount)))
-
-
 def span_text(period: Period) -> str:
     return f"{period.start} to {period.end}"
 

@@ -5,10 +5,7 @@ weighed by how easily it would fit by accident, and the amount stays unexplained
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from decimal import Decimal
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +15,15 @@ from monitor.reconciliation.billing import CANCELLED, Billed, Biller
 from monitor.reconciliation.chance import roundest
 from monitor.reconciliation.figures import Cause, Figures, Part, kwh_text, price_text
 from monitor.reconciliation.meters import NoDataError
-from monitor.tariffs import Carried, Tariff
+from monitor.reconciliation.other_prices import other_prices
+from monitor.tariffs import Carried
 from monitor.tariffs.bills import KWH
-from monitor.tariffs.schema import Dated
 
 _MOST_CHANCE = 0.06
 # A figure that the tariff or the bill itself names was not picked to fit.
 _NAMED = 1e-4
 # These slips are rarer than one wrong price, or there are more ways for them to fit.
 _SHARE_ODDS, _WINDOW_ODDS, _CAP_ODDS, _RARE_ODDS = 1.5, 3.0, 3.0, 6.0
-_MOST_OTHER_PRICES = 8
 _ROUNDING_UNITS = 5
 
 
@@ -58,7 +54,7 @@ class _Credit:
         self._biller, self._row, self._basis = biller, row, basis
         self._theirs, self._due = float(row.export_credit), float(basis.credit)
         self._slack, self._unit = float(slack), float(basis.unit)
-        self._terms = basis.terms()
+        self._terms = basis.terms
         self._paid = [term for term in self._terms if term.kwh and term.price]
         self._paid_kwh = sum(term.kwh for term in self._paid)
         self._export_kwh = basis.metered.kwh[Channel.EXPORT]
@@ -98,48 +94,25 @@ class _Credit:
             )
 
     def _other_terms(self) -> Iterator[Guess]:
-        """The tariff's prices of other days, and the site's other tariffs."""
-        tariff, day = self._basis.tariff, self._row.period.start
-
-        def nearest(entries: tuple[Dated, ...]) -> list[int]:
-            order = sorted(range(len(entries)), key=lambda n: abs(entries[n].first_day - day))
-            return order[:_MOST_OTHER_PRICES] if len(entries) > 1 else []
-
-        def when(entries: tuple[Dated, ...], number: int) -> str:
-            start, after = entries[number].start, entries[number + 1 : number + 2]
-            if not after or after[0].first_day > day:
-                return f"the price that holds from {start}" if start else "the earlier price"
-            last_year = (after[0].first_day.toordinal() - 1) >= day.replace(
-                year=day.year - 1, month=1, day=1
-            ).toordinal() and entries[number].first_day.year < day.year
-            name = "last year's price" if last_year else "an old price"
-            return f"{name}, which was replaced on {after[0].start}"
-
-        versions = tariff.file.versions
-        others: list[tuple[str, Tariff | None, dict[str, Decimal]]] = [
-            (when(versions, n), _with_version(tariff, n), {}) for n in nearest(versions)
-        ]
-        for name, rate in tariff.file.rates.items():
-            others += [
-                (f"{when(rate.values, n)} ({name} = {value})", None, {name: value})
-                for n in nearest(rate.values)
-                for value in [rate.values[n].value]
-            ]
-        others += [
-            (f"the prices of the site's other tariff, '{other.id}'", other, {})
-            for other in self._biller.calendar.tariffs.values()
-            if other is not tariff
-        ]
-        for what, other, parameters in others:
-            with suppress(NoDataError):
-                billed = self._biller.bill(self._basis.metered, Carried(), other, parameters)
-                # The same prices on other terms can only mean that a cap has moved.
-                prices = [{t.price for t in b.terms() if t.price} for b in (billed, self._basis)]
-                if prices[0] == prices[1] and len(self._paid) < len(self._terms):
-                    cause, evidence = Cause.CAP, f"Capped under {what.replace('price', 'rule', 1)}."
-                else:
-                    cause, evidence = Cause.PRICE, f"Paid at {what}."
-                yield from self._named(float(billed.credit), cause, evidence, 0.5)
+        basis, tariffs = self._basis, self._biller.calendar.tariffs.values()
+        for name, tariff, parameters in other_prices(basis.tariff, self._row.period, tariffs):
+            try:
+                billed = self._biller.bill(basis.metered, Carried(), tariff, parameters)
+            except NoDataError:
+                continue
+            if abs(float(billed.credit) - self._theirs) > self._slack:
+                continue
+            used, due = (
+                ", ".join(dict.fromkeys(price_text(t.price) for t in each.terms if t.price))
+                for each in (billed, basis)
+            )
+            # The same prices on other terms can only mean that a cap has moved.
+            if used == due:
+                yield Guess(_NAMED / 2, Cause.CAP, f"Capped under {name.replace('price', 'rule')}.")
+            else:
+                evidence = f"Paid at {name}: {used} instead of {due or 'nothing'}."
+                yield Guess(_NAMED / 2, Cause.PRICE, evidence)
+            return
 
     def _named_prices(self) -> Iterator[Guess]:
         lines = [line for bill in self._basis.bills for line in bill.lines if line.unit == KWH]
@@ -183,16 +156,16 @@ class _Credit:
                     yield Guess(price.chance * _WINDOW_ODDS, Cause.PRICE, evidence)
 
     def _caps(self) -> Iterator[Guess]:
-        metered, of = self._basis.metered, f"of {kwh_text(self._paid_kwh)}"
+        metered, of = self._basis.metered, f"out of {kwh_text(self._paid_kwh)}"
         kwh, doubt = self._theirs / self._price, self._doubt / self._price
         # If the true kWh are round themselves, a wrong price gives round figures too.
         odds = _CAP_ODDS * (1 if roundest(self._paid_kwh, doubt).chance > 0.02 else _CAP_ODDS)
         cap = roundest(kwh, doubt)
-        yield Guess(cap.chance * odds, Cause.CAP, f"Only {kwh_text(cap.value)} {of} are paid for.")
+        yield Guess(cap.chance * odds, Cause.CAP, f"It fits a cap of {kwh_text(cap.value)}, {of}.")
         kwp = float(self._basis.account.kwp_on(metered.period.start) or 1)
         for count, each in ((metered.period.days, "a day"), (kwp, "per kWp")):
             cap = roundest(kwh / count, doubt / count)
-            evidence = f"Only {kwh_text(cap.value)} {each} are paid for, {kwh_text(kwh)} {of}."
+            evidence = f"It fits a cap of {kwh_text(cap.value)} {each}, {of}."
             yield Guess(cap.chance * odds * 2, Cause.CAP, evidence)
         limit = roundest(self._theirs, self._unit / 2)
         evidence = f"The credit stops at a round {self._row.export_credit}."
@@ -218,7 +191,7 @@ class _Credit:
         paid = np.cumsum(days) + days * np.arange(len(days))[::-1]
         low, high = np.interp([kwh - doubt, kwh + doubt], np.append(0, paid), np.append(0, days))
         cap = roundest((low + high) / 2, (high - low) / 2)
-        evidence = f"No more than {kwh_text(cap.value)} are paid for on any day."
+        evidence = f"It fits a cap of {kwh_text(cap.value)} on each day."
         yield Guess(cap.chance * _RARE_ODDS, Cause.CAP, evidence)
 
     def _caps_left_out(self) -> Iterator[Guess]:
@@ -252,10 +225,3 @@ class _Credit:
             extra = roundest(extra_kwh, doubt)
             evidence = f"The credit fits if the opening bank is out by {kwh_text(extra.value)}."
             yield Guess(extra.chance * _CAP_ODDS, Cause.OPENING_BALANCE, evidence)
-
-
-@lru_cache(maxsize=256)
-def _with_version(tariff: Tariff, number: int) -> Tariff:
-    """The tariff as if one version had always held."""
-    version = tariff.file.versions[number].model_copy(update={"start": None, "end": None})
-    return replace(tariff, file=tariff.file.model_copy(update={"versions": (version,)}))

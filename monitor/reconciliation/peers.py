@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from math import lgamma, log
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _TELLING = (Cause.PRICE, Cause.CAP, Cause.UNEXPLAINED)
 # Unrelated errors are taken to scatter over this share of the amount due.
 _SCATTER = 0.5
 _MOST_CHANCE = 0.01
+_MOST_PEERS = 2_000
 
 
 def explain_by_peers(rows: Sequence[tuple[str, Comparison]]) -> list[Comparison]:
@@ -42,30 +44,29 @@ def _explained(scope: str, credits: list[Decimal], parts: list[Part]) -> Iterato
     due = theirs - np.array([part.amount for part in parts], np.float64)
     unit = 10.0 ** int(credits[0].as_tuple().exponent)
     shares, doubts = theirs / due, unit / due
+    some = slice(_MOST_PEERS)
     for index, part in enumerate(parts):
         if part.cause is not Cause.UNEXPLAINED:
             continue
+        share, doubt = shares[index], doubts[some] + doubts[index]
         # Rows with much the same amount due would share a flat fee as well as a price.
-        others = np.abs(due - due[index]) * abs(shares[index] - 1) > 4 * unit
-        expected = float((2 * (doubts + doubts[index]))[others].sum()) / _SCATTER
-        same_price = others & (np.abs(shares - shares[index]) <= doubts + doubts[index])
-        same_limit = others & (theirs == theirs[index]) & (shares < 1) & (shares[index] < 1)
+        others = np.abs(due[some] - due[index]) * abs(share - 1) > 4 * unit
+        expected = 2 * float(doubt[others].sum()) / _SCATTER
+        same_price = others & (np.abs(shares[some] - share) <= doubt)
+        same_limit = others & (theirs[some] == theirs[index]) & (shares[some] < 1) & (share < 1)
         if _beyond_chance(count := int(same_limit.sum()), expected):
             evidence = f"The credit stops at {credits[index]}, as on {_rows(count, scope)}."
             yield index, Part(Cause.CAP, part.amount, evidence)
         elif _beyond_chance(count := int(same_price.sum()), expected):
-            percent = price_text(round(float(shares[index]) * 100, 1))
+            percent = price_text(round(float(share) * 100, 1))
             evidence = f"Paid at {percent}% of the tariff's price, as on {_rows(count, scope)}."
             yield index, Part(Cause.PRICE, part.amount, evidence)
 
 
 def _beyond_chance(count: int, expected: float) -> bool:
     """By a bound on the tail of Poisson's distribution."""
-    chance = 1.0
-    for each in range(1, count + 1):
-        chance *= expected / each
-    return chance < _MOST_CHANCE
+    return count > expected and count * log(expected) - lgamma(count + 1) < log(_MOST_CHANCE)
 
 
 def _rows(count: int, scope: str) -> str:
-    return f"{count} other row{'s' * (count > 1)} of this {scope}"
+    return f"at least {count} other row{'s' * (count > 1)} of this {scope}"

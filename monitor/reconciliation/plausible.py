@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.metering.channels import GRID_CHANNELS
 from monitor.metering.quality import is_actual
-from monitor.metering.shape import slot_weights
+from monitor.metering.shape import Location, slot_weights
 from monitor.model.calendar import SLOTS_PER_HOUR, Period, day_of
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, SiteEnergy
 from monitor.model.site import Site
@@ -52,8 +52,8 @@ class Plausibility:
         slots, kwp = row.period.slots(self._site.zone), self._site.kwp_on(row.period.end)
         if not kwp:
             return
-        first = slots.start - self._merged.slots.start
-        lit = self._lit[first : first + len(slots)]
+        # To the nearest degree, which is four minutes of the sun, so that neighbours share it.
+        lit, dark = _daylight(slots, (round(self._site.latitude), round(self._site.longitude)))
         most_kwh = kwp * _BEST_DAYLIGHT_SHARE * int(lit.sum()) / SLOTS_PER_HOUR
         if (row.export_kwh or 0) > most_kwh + _LEAST_KWH:
             yield (
@@ -67,7 +67,7 @@ class Plausibility:
         milliwh = export.milliwh * is_actual(export)
         most_milliwh = round(kwp * _OVER_RATING * MILLIWH_PER_KWH / SLOTS_PER_HOUR)
         for excess, what in (
-            (milliwh * self._dark[first : first + len(slots)], "at night"),
+            (milliwh * dark, "at night"),
             (np.maximum(milliwh - most_milliwh, 0), f"above what {kwp:g} kWp can give"),
         ):
             if (kwh := int(excess.sum()) / MILLIWH_PER_KWH) >= _LEAST_KWH:
@@ -76,17 +76,6 @@ class Plausibility:
                     f"The intervals show {kwh_text(kwh)} exported {what}, most at once on {day}. "
                     "A battery, an unlisted array, a wrong clock or a reversed meter would do that."
                 )
-
-    @cached_property
-    def _lit(self) -> NDArray[np.bool_]:
-        location = (self._site.latitude, self._site.longitude)
-        return slot_weights(self._merged.slots, Channel.EXPORT, location) > 0
-
-    @cached_property
-    def _dark(self) -> NDArray[np.bool_]:
-        """Over an hour from any daylight, so that hourly readings at dawn do not count."""
-        near_light = np.convolve(self._lit, np.ones(2 * SLOTS_PER_HOUR + 1), "same")
-        return ~near_light.astype(np.bool_)
 
     def _parting_days(self, period: Period, share: float) -> tuple[MeterDay, ...]:
         if self._utility is None or self._own is None:
@@ -107,6 +96,15 @@ class Plausibility:
     ) -> NDArray[np.float64]:
         intervals = channels.get(channel) or Intervals.missing(range(0))
         return daily_kwh(intervals, period, self._site.timezone)
+
+
+@lru_cache(maxsize=4096)
+def _daylight(slots: range, location: Location) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Slots with any light, and those over an hour from it: hourly readings blur the dawn."""
+    wider = range(slots.start - SLOTS_PER_HOUR, slots.stop + SLOTS_PER_HOUR)
+    lit = slot_weights(wider, Channel.EXPORT, location) > 0
+    near_light = np.convolve(lit, np.ones(2 * SLOTS_PER_HOUR + 1), "valid")
+    return lit[SLOTS_PER_HOUR:-SLOTS_PER_HOUR], ~near_light.astype(np.bool_)
 
 
 def _parting_text(days: tuple[MeterDay, ...]) -> str:

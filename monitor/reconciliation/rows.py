@@ -1,7 +1,7 @@
 """One row's difference, split into causes: energy first, then money, then banks."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
@@ -27,17 +27,26 @@ _CAUSES = {
     Verdict.OTHER_DATES: Cause.PERIOD_DATES,
     Verdict.CAPPED: Cause.CAP,
 }
+_ROUNDED = "The amounts agree but for rounding."
+_UNSEEN = "It is within what the meters may differ by, in kWh that the row does not state."
+_UNKNOWN_IMPORT = "The total is not checked, because our import is not measured."
 _UNKNOWN_OPENING = (
     "The total and the bank are not checked, because readings are missing since the bank was last "
     "known. `sunledger ledger open` states an opening balance."
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Split:
-    parts: list[Part]
-    differs: bool
-    notes: tuple[str, ...] = ()
+    faults: list[Part] = field(default_factory=list)
+    # Within the meters' accuracy, or rounding.
+    tolerated: list[Part] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def causes(self) -> tuple[Part, ...]:
+        """The main one first."""
+        return (*sorted(self.faults, key=lambda part: -abs(part.amount)), *self.tolerated)
 
 
 class RowJudge:
@@ -53,9 +62,12 @@ class RowJudge:
         carried = opening.carried if opening else Carried()
         as_ours = ours if carried == ours.opening else self._biller.bill(ours.metered, carried)
         basis = self._on_their_kwh(row, as_ours, reading)
-        parts, differs = self._split_credit(row, ours, basis, reading, share)
-        if not ours.metered.import_known:
-            return Split(parts, differs)
+        split = self._split_credit(row, ours, basis, reading, share)
+        if not opening or not ours.metered.import_known:
+            if row.total is not None or row.closing_bank_kwh is not None:
+                split.notes.append(_UNKNOWN_IMPORT if opening else _UNKNOWN_OPENING)
+            if not ours.metered.import_known:
+                return split
 
         # With no import stated, or by time of use, their meter may differ where we cannot see.
         unseen_kwh = share * sum(ours.metered.kwh.values()) + sum(
@@ -67,12 +79,14 @@ class RowJudge:
         billed = (basis,) if reading.agrees else (basis, as_ours)
         bank_right = not opening or any(bank_fits(row, b, bank_doubt_kwh) for b in billed)
         total_right = not opening or any(total_fits(row, b, bank_doubt_kwh) for b in billed)
-        explained = any(part.cause is Cause.OPENING_BALANCE for part in parts)
-        if not explained and (not bank_right or not (total_right or differs)):
-            parts.insert(
-                len(parts) * differs, explain_balance(self._biller, row, basis, bank_doubt_kwh)
+        explained = any(part.cause is Cause.OPENING_BALANCE for part in split.faults)
+        if not explained and not (bank_right and (total_right or split.faults)):
+            split.faults.append(explain_balance(self._biller, row, basis, bank_doubt_kwh))
+        elif not total_right and not explained:
+            split.notes.append(
+                f"The total of {row.total} is out by more than the credit: the tariff gives "
+                f"{basis.total} for these kWh."
             )
-            differs = True
 
         if self._biller.calendar.carries(row.period.end):
             after, bank = row.period.end + ONE_DAY, basis.kwh_bank
@@ -83,8 +97,7 @@ class RowJudge:
                 self._openings[after] = Opening(basis.carried, bank_doubt_kwh)
             elif opening:
                 self._openings[after] = Opening(as_ours.carried, doubt_kwh + unseen_kwh)
-        unchecked = not opening and (row.total is not None or row.closing_bank_kwh is not None)
-        return Split(parts, differs, (_UNKNOWN_OPENING,) * unchecked)
+        return split
 
     def _opening(self, row: Figures, ours: Billed, share: float) -> Opening | None:
         day, calendar = row.period.start, self._biller.calendar
@@ -122,40 +135,35 @@ class RowJudge:
 
     def _split_credit(
         self, row: Figures, ours: Billed, basis: Billed, reading: Reading, share: float
-    ) -> tuple[list[Part], bool]:
-        credit = row.export_credit
-        if not credit and ours.credit > ours.unit:
+    ) -> Split:
+        credit, split = row.export_credit, Split()
+        if not credit and ours.credit > ours.unit and (basis.credit or not row.export_kwh):
             exported = kwh_text(ours.metered.kwh[Channel.EXPORT])
             evidence = f"Nothing is credited, though {exported} were exported."
-            if basis.credit or not row.export_kwh:
-                return [Part(Cause.MISSING_CREDIT, credit - ours.credit, evidence)], True
-        cause = _CAUSES.get(reading.verdict, Cause.METER_DATA)
-        by_energy, rest, differs = (
-            basis.credit - ours.credit,
-            credit - basis.credit,
-            not reading.agrees,
-        )
-        parts = []
+            return Split([Part(Cause.MISSING_CREDIT, credit - ours.credit, evidence)])
+        cause, evidence = _CAUSES.get(reading.verdict, Cause.METER_DATA), reading.evidence
+        by_energy, rest = basis.credit - ours.credit, credit - basis.credit
         if rest:
-            terms = basis.terms()
+            terms = basis.terms
             cents = basis.unit * max(len(terms), 1)
             rounding = float(cents) + row.step_kwh * sum(abs(float(term.price)) for term in terms)
-            if abs(rest) <= rounding:
-                parts.append(Part(Cause.ROUNDING, rest, "The amounts agree but for rounding."))
-            else:
+            if abs(rest) > rounding:
                 part = self._explain(row, ours, basis, reading, cents)
                 unseen = rounding + _unseen_value(row, ours, basis, reading, share)
-                if abs(rest) <= unseen and (reading.agrees or part.cause is Cause.UNEXPLAINED):
-                    by_energy += rest
-                    cause = Cause.METER_DATA if cause is Cause.ROUNDING else cause
+                if abs(rest) > unseen or not (reading.agrees or part.cause is Cause.UNEXPLAINED):
+                    split.faults.append(part)
                 else:
-                    parts.append(part)
-                    differs = True
-        if cause is Cause.ROUNDING and parts and parts[0].cause is Cause.ROUNDING:
-            by_energy += parts.pop().amount
+                    by_energy += rest
+                    if cause is Cause.ROUNDING:
+                        cause, evidence = Cause.METER_DATA, _UNSEEN
+            elif cause is Cause.ROUNDING:
+                by_energy, evidence = by_energy + rest, _ROUNDED
+            else:
+                split.tolerated.append(Part(Cause.ROUNDING, rest, _ROUNDED))
         if by_energy or not reading.agrees:
-            parts.insert(0, Part(cause, by_energy, reading.evidence))
-        return parts, differs
+            parts = split.tolerated if reading.agrees else split.faults
+            parts.insert(0, Part(cause, by_energy, evidence))
+        return split
 
     def _explain(
         self, row: Figures, ours: Billed, basis: Billed, reading: Reading, slack: Decimal
@@ -173,7 +181,7 @@ def _unseen_value(
     row: Figures, ours: Billed, basis: Billed, reading: Reading, share: float
 ) -> float:
     """How much of the credit rests on kWh that the row does not state: by hour, or imported."""
-    terms = basis.terms()
+    terms = basis.terms
     prices = [float(term.price) for term in terms if term.kwh] or [0.0]
     file = basis.tariff.file
     spread = max(prices) - min(prices)

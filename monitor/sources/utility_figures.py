@@ -40,6 +40,7 @@ _MONEY = ("export_credit", "total")
 _CODE = re.compile(r"^[A-Z]{3}\s*(?=[-(\d])|(?<=[\d)])\s*[A-Z]{3}$")
 _CODE_IN_NAME = re.compile(r"\s*[(\[]\s*(?:[A-Z]{3}|[$€£¥₫₹])\s*[)\]]$")
 _KWH_AFTER = re.compile(r"(?<=\d)\s*kwh$", re.IGNORECASE)
+_SUM = re.compile(r"(?:grand |sub)?totals?:?", re.IGNORECASE)
 _SERIAL = re.compile(r"[3-8]\d{4}(?:[.,]0*)?")
 _MOST_USUAL_DAYS = 35
 _NEGATIVES_FOR_A_HABIT = 3
@@ -155,20 +156,16 @@ def _read_sheet(
         return row.cell(header.columns[name]) if name in header.columns else ""
 
     def is_remark(row: Row) -> bool:
-        if any(character.isdigit() for character in cell(row, "period_end")):
-            return False
+        name = cell(row, "site") or cell(row, "account")
+        if re.search(r"\d", cell(row, "period_start") + cell(row, "period_end")):
+            return _SUM.fullmatch(name) is not None
         words = [text for text in row.cells if text]
-        summed = any(TOTAL_ROW.search(fold(text)) for text in words)
-        return (
-            summed
-            or len(words) == 1
-            or not (cell(row, "site") or cell(row, "account") or cell(row, "period_start"))
-        )
+        return not name or len(words) == 1 or any(TOTAL_ROW.search(fold(text)) for text in words)
 
     rows = []
     for row in header.rows:
         if is_remark(row):
-            warnings.append(f"{place}, line {row.line} has no period, and is left out.")
+            warnings.append(f"{place}, line {row.line} is a total or a remark, and is left out.")
         elif len(row.cells) <= max(header.columns[name] for name in _REQUIRED):
             raise InputError(f"{place}, line {row.line} is cut short. Save the file again.")
         else:
