@@ -1,7 +1,7 @@
 """Every site, ranked by what it is losing."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -48,7 +48,7 @@ def rank_fleet(store: Store, now: datetime) -> tuple[list[FleetRow], dict[str, s
         return stored_fleet(connection), failures
 
 
-def stored_fleet(connection: Connection) -> list[FleetRow]:
+def stored_fleet(connection: Connection, among: Collection[str] | None = None) -> list[FleetRow]:
     """By money being lost now, then by money lost before. Currencies are never compared:
     a fleet with several is ranked by energy."""
     incidents = defaultdict(list)
@@ -58,6 +58,7 @@ def stored_fleet(connection: Connection) -> list[FleetRow]:
     rows = [
         _row(site, site_currency(connection, site.id), figures.get(site.id), incidents[site.id])
         for site in all_sites(connection)
+        if among is None or site.id in among
     ]
     by_money = len({row.currency for row in rows}) == 1
     priced = [(float(row.lost_money), row.lost_kwh or 0) for row in rows if row.lost_money]

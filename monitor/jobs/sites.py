@@ -78,8 +78,9 @@ def add_site_files(
     return _save_all(store, described, now, track)
 
 
-def list_sites(store: Store) -> list[SiteSummary]:
+def list_sites(store: Store, ids: Sequence[str] | None = None) -> list[SiteSummary]:
     with store.reading() as connection:
+        sites = all_sites(connection) if ids is None else [load_site(connection, i) for i in ids]
         return [
             SiteSummary(
                 site.id,
@@ -90,7 +91,7 @@ def list_sites(store: Store) -> list[SiteSummary]:
                 site.tariff_history[-1].tariff,
                 site_currency(connection, site.id),
             )
-            for site in all_sites(connection)
+            for site in sites
         ]
 
 

@@ -14,14 +14,15 @@ from monitor.model.errors import InputError, suggest
 from monitor.store import logins, users
 from monitor.store.changes import Actor, Change, read_changes, record_change
 from monitor.store.database import Store
+from monitor.store.notices import delete_target, read_targets
 from monitor.store.sites import load_site
 from monitor.store.users import StoredUser
 
 COMMAND = Actor(None, "command")
 _NAME = re.compile(r"[a-z0-9][a-z0-9._@+-]{0,99}")
 _AFTER_HAND_OVER = (
-    "Its devices keep their broker password, which the former owner may know: issue a new one "
-    "and enter it on the devices."
+    "Set up its notifications again. Its devices keep their broker password, which a former "
+    "owner may know: issue a new one, and enter it on the devices."
 )
 
 
@@ -151,6 +152,10 @@ def hand_over(store: Store, site_id: str, name: str, actor: Actor, now: datetime
         for each in former:
             users.delete_grant(connection, each, site_id)
         users.save_grants(connection, owner.name, [site_id])
+        # These may lead to the former owner's phone.
+        for target in read_targets(connection) if former else ():
+            if target.site_id == site_id:
+                delete_target(connection, target.id)
         detail = f"from {', '.join(former) or 'nobody'} to {owner.name}"
         record_change(connection, actor, now, "hand_over_site", detail, site_id)
     return HandOver(site_id, owner.name, tuple(former), _AFTER_HAND_OVER)

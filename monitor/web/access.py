@@ -7,6 +7,7 @@ A route that saves a site calls `save_site`, and one that lists or saves tariffs
 A change that is refused must answer with a status of 400 or more: the rest are recorded.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,7 +21,7 @@ from monitor.model.accounts import Permission, TokenAccess, Viewer
 from monitor.store.changes import Actor
 from monitor.store.database import Store
 from monitor.store.users import save_grants, site_exists
-from monitor.web.identity import SAFE_METHODS, Identity, is_forged
+from monitor.web.identity import SAFE_METHODS, Identity, is_api, is_forged
 
 if TYPE_CHECKING:
     from monitor.jobs.sites import SiteChange
@@ -38,6 +39,10 @@ __all__ = [
     "save_site",
     "store_of",
 ]
+
+# A URL for notifications may hold a password too.
+_SECRET = re.compile("password|token|secret|://", re.IGNORECASE)
+_LONGEST_VALUE = 100
 
 
 @dataclass
@@ -67,8 +72,8 @@ class _Rule:
         if await is_forged(request, identity):
             raise HTTPException(403, "This form is out of date. Load its page again, and resend.")
         if self._recorded and request.method not in SAFE_METHODS:
-            where = f"{request.method} {request.scope['path']}"
-            request.state.change = PendingChange(request.scope["route"].name, site_id, where)
+            action = request.scope["route"].name
+            request.state.change = PendingChange(action, site_id, await _summary(request))
         return viewer
 
 
@@ -102,10 +107,10 @@ def actor_of(request: Request) -> Actor:
     return actor
 
 
-def note_change(request: Request, detail: str, site_id: str | None = None) -> None:
-    """Say more, in the record of changes, than the route's name and path do."""
+def note_change(request: Request, detail: str = "", site_id: str | None = None) -> None:
+    """Tell the record of changes what the request itself does not show."""
     change: PendingChange = request.state.change
-    change.detail, change.site_id = detail, site_id or change.site_id
+    change.detail, change.site_id = detail or change.detail, site_id or change.site_id
 
 
 def save_site(request: Request, text: str, place: str, site_id: str | None = None) -> "SiteChange":
@@ -132,6 +137,21 @@ def _rules(dependant: Dependant) -> Iterator[Permission]:
         if isinstance(each.call, _Rule):
             yield each.call.permission
         yield from _rules(each)
+
+
+async def _summary(request: Request) -> str:
+    """The path and what was sent to it: files by name alone, and no secret."""
+    sent = list(request.query_params.multi_items())
+    for key, value in (await request.form()).multi_items():
+        sent.append((key, value if isinstance(value, str) else value.filename or ""))
+    words = [
+        f"{k}={v[:_LONGEST_VALUE]}"
+        for k, v in sent
+        if v and not _SECRET.search(f"{k} {v[:_LONGEST_VALUE]}")
+    ]
+    if is_api(request) and request.headers.get("Content-Type", "").startswith("application/json"):
+        words.append((await request.body()).decode(errors="replace"))
+    return " ".join([request.scope["path"], *words])
 
 
 def _check_token(request: Request, identity: Identity) -> None:

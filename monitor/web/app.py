@@ -10,11 +10,12 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from monitor.service.private_files import lasting_secret
 from monitor.service.runtime import Service
-from monitor.web import account_pages, admin_pages, pages
+from monitor.web import account_pages, admin_pages, api, pages
 from monitor.web.access import Permission, refuse_unruled, requires
 from monitor.web.attempts import Attempts
 from monitor.web.guard import Exposure, Guard
 from monitor.web.refusals import HANDLED, refusal
+from monitor.web.turns import Turns, take_turn_to_change
 
 
 def build_app(service: Service, exposure: Exposure | None = None) -> FastAPI:
@@ -22,7 +23,7 @@ def build_app(service: Service, exposure: Exposure | None = None) -> FastAPI:
     app = FastAPI(title="Sunledger", openapi_url=None, dependencies=[Depends(refuse_unruled)])
     app.state.service, app.state.exposure = service, exposure or Exposure()
     app.state.secret = lasting_secret(service.store.home / "web-secret").encode()
-    app.state.attempts = Attempts()
+    app.state.attempts, app.state.turns = Attempts(), Turns()
     app.add_middleware(Guard)
     for kind in HANDLED:
         app.add_exception_handler(kind, refusal)
@@ -42,11 +43,7 @@ def build_app(service: Service, exposure: Exposure | None = None) -> FastAPI:
     app.add_route("/healthz", healthz)
     app.add_route("/static/plotly.min.js", plotly_script)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
-    app.include_router(account_pages.router)
-    app.include_router(admin_pages.router)
-    if hasattr(pages, "router"):
-        app.include_router(pages.router)
-    else:
-        overview = pages.page_routes(service).routes[0].endpoint
-        app.get("/", dependencies=[Depends(requires(Permission.ADMINISTER))])(overview)
+    for router in (*api.ROUTERS, account_pages.router, admin_pages.router):
+        app.include_router(router)
+    app.include_router(pages.router, dependencies=[Depends(take_turn_to_change, scope="function")])
     return app

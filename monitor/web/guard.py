@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from fastapi.params import Form
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -121,16 +122,14 @@ def _is_local(request: Request) -> bool:
 def _limited(request: Request, identity: Identity, receive: Receive) -> Receive:
     """Counts what arrives, since a streamed body states no length and another may lie."""
     visitor = identity.viewer.role is None
-    upload = request.headers.get("Content-Type", "").lower().startswith("multipart/form-data")
-    most = MOST_VISITOR_BYTES if visitor else MOST_UPLOAD_BYTES if upload else MOST_BODY_BYTES
     stated = request.headers.get("Content-Length", "")
     stated_bytes = int(stated) if stated.isdecimal() else 0
     arrived_bytes = 0
 
     def check(count: int) -> None:
-        if count > most and visitor:
+        if visitor and count > MOST_VISITOR_BYTES:
             raise HTTPException(401)
-        if count > most:
+        if count > (most := MOST_UPLOAD_BYTES if _is_upload(request) else MOST_BODY_BYTES):
             raise HTTPException(413, f"That is more than {most // 10**6} MB. Send it in parts.")
 
     async def limited() -> Message:
@@ -142,6 +141,13 @@ def _limited(request: Request, identity: Identity, receive: Receive) -> Receive:
         return message
 
     return limited
+
+
+def _is_upload(request: Request) -> bool:
+    """Whether the body will be parsed as it comes, with its files going to the disk."""
+    field = getattr(request.scope.get("route"), "body_field", None)
+    multipart = request.headers.get("Content-Type", "").startswith("multipart/form-data")
+    return multipart and (field is None or isinstance(field.field_info, Form))
 
 
 def _finishing(request: Request, send: Send) -> Send:
