@@ -5,9 +5,10 @@ generation, consumption and prices could be swapped.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -17,11 +18,14 @@ from monitor.finance.promise import Promised
 from monitor.finance.returns import Floats
 from monitor.finance.timeline import money
 from monitor.model.calendar import Period
+from monitor.model.money import to_minor
 
 Generation = Callable[[Period], Floats]
 # Of the six orders, the share in which each of the other two inputs was swapped first, or not.
 _WEIGHTS = np.array([[1 / 3, 1 / 6], [1 / 6, 1 / 3]])
 _STATES = (False, True)
+# What rounding the parts can leave over. It must not pass for a change in prices.
+_ROUNDING_MINOR = 2
 
 
 @dataclass(frozen=True)
@@ -52,18 +56,18 @@ class GapDetail:
 
 @dataclass(frozen=True, eq=False)
 class Actual:
-    """The settled periods as they were."""
+    """Periods as they were, or as they are now expected."""
 
     legs: Sequence[Leg]
     flows: Mapping[Period, Flows]
     coupling: Coupling
     # What faults took from generation, in the periods that had any.
-    lost: Mapping[Period, Floats]
+    lost: Mapping[Period, Floats] = field(default_factory=dict)
     # Factors on the promised generation, in the periods in which they are not 1.
-    aged: Mapping[Period, float]
-    enlarged: Mapping[Period, float]
+    aged: Mapping[Period, float] = field(default_factory=dict)
+    enlarged: Mapping[Period, float] = field(default_factory=dict)
     # Differences from the utility's export credit that were accepted.
-    export_corrections: Decimal
+    export_corrections: Decimal = Decimal(0)
 
 
 def explain_gap(
@@ -83,14 +87,10 @@ def explain_gap(
         return as_promised(period) * factors.get(period, 1.0)
 
     # By whether generation, consumption and prices are the actual ones.
-    savings, credits = np.moveaxis(
-        [
-            [[swaps.totals(made, use, prices) for prices in _STATES] for use in _STATES]
-            for made in (as_promised, as_it_was)
-        ],
-        -1,
-        0,
-    )
+    generations: list[Generation] = [as_promised, as_it_was]
+    corners = product(generations, _STATES, _STATES)
+    totals = np.array([swaps.totals(*corner) for corner in corners])
+    savings, credits = totals.T.reshape(2, 2, 2, 2)
 
     def shapley(cube: Floats, axis: int) -> Decimal:
         return money((np.diff(cube, axis=axis).squeeze(axis) * _WEIGHTS).sum(), currency)
@@ -108,12 +108,30 @@ def explain_gap(
     added = effect(partial(scaled, actual.enlarged), savings[0], actual.enlarged)
     # The rest is the Shapley value of prices, and any correction that the ledger holds.
     prices = total - costs - before_records - generation - consumption
+    if not shapley(savings, 2) and abs(to_minor(prices, currency)) <= _ROUNDING_MINOR:
+        generation, prices = generation + prices, prices - prices
     exports = shapley(credits, 2) + actual.export_corrections
     weather = generation - outages - degradation - added
     return (
         Gap(generation + before_records, consumption, prices, costs),
         GapDetail(outages, degradation, added, before_records, weather, exports, prices - exports),
     )
+
+
+def causes_to_come(
+    promised: Promised, expected: Actual, savings: float, export_credit: float
+) -> dict[str, float]:
+    """The same for periods that are forecast to give these totals, roughly: in one order only."""
+    swaps = _Swaps(promised, expected)
+    at_old_prices = swaps.totals(lambda period: expected.flows[period].generation, True, False)
+    with_old_yield = swaps.totals(promised.generation, True, False)[0]
+    exports = export_credit - at_old_prices[1]
+    return {
+        "export_prices": exports,
+        "import_prices": savings - at_old_prices[0] - exports,
+        "weather": at_old_prices[0] - with_old_yield,
+        "consumption": with_old_yield - swaps.totals(promised.generation, False, False)[0],
+    }
 
 
 class _Swaps:

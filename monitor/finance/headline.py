@@ -1,10 +1,8 @@
 """The one sentence that leads a payback report."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from datetime import date
-from decimal import Decimal
 
-from monitor.finance.gap import Gap, GapDetail
 from monitor.finance.timeline import NEVER, months_apart
 
 _NUMBERS = "One Two Three Four Five Six Seven Eight Nine Ten Eleven Twelve"
@@ -19,52 +17,38 @@ _CAUSES = {
     "import_prices": ("lower savings on each kWh used", "higher savings on each kWh used"),
     "consumption": ("less solar power used at home", "more solar power used at home"),
     "costs": ("running costs", "other income"),
+    "investment": ("a larger investment", "a smaller investment"),
 }
-# A gap under this share of what was promised so far explains nothing.
-_NOTABLE_SHARE = Decimal("0.02")
 
 
 def headline(
-    promised_month: str,
-    likely_month: str | None,
-    repaid: bool,
-    promised_to_date: Decimal,
-    gap: Gap,
-    detail: GapDetail,
-    investment_change: Decimal,
+    promised_month: str, likely_month: str | None, repaid: bool, causes: Mapping[str, float]
 ) -> str:
-    """`investment_change` is what has been invested beyond what the promise counted on."""
+    """`causes` holds what each has gained or lost by the earlier of the two months."""
     if likely_month is None:
         return "There is no forecast: see the notes."
-    if likely_month == NEVER == promised_month:
-        return "Not expected to pay back within its life, nor was that promised."
+    if likely_month == promised_month:
+        if likely_month == NEVER:
+            return "Not expected to pay back within its life, nor was that promised."
+        verb = "Paid back" if repaid else "On course to pay back"
+        return f"{verb} in {likely_month}, as promised."
+    # "never" sorts after every month.
+    ahead = likely_month < promised_month
     if likely_month == NEVER:
-        lead, sign = "Not expected to pay back within its life", -1
+        lead = "Not expected to pay back within its life"
     elif promised_month == NEVER:
-        lead, sign = f"Pays back in {likely_month}, which was not promised", 1
+        lead = f"{'Paid' if repaid else 'Pays'} back in {likely_month}, which was not promised"
     else:
-        late = months_apart(
-            *(date.fromisoformat(f"{m}-01") for m in (promised_month, likely_month))
-        )
-        if not late:
-            verb = "Paid back" if repaid else "On course to pay back"
-            return f"{verb} in {likely_month}, as promised."
-        lead, sign = (
-            f"{_length(abs(late))} {'behind' if late > 0 else 'ahead'}",
-            -1 if late > 0 else 1,
-        )
+        days = (date.fromisoformat(f"{month}-01") for month in (promised_month, likely_month))
+        lead = f"{_length(abs(months_apart(*days)))} {'ahead' if ahead else 'behind'}"
         if repaid:
             lead = f"Paid back in {likely_month}, {lead.lower()}"
-    parts = asdict(detail) | {"consumption": gap.consumption, "costs": gap.costs}
-    helping = {name: amount * sign for name, amount in parts.items() if amount * sign > 0}
-    so_far = sum(parts.values(), Decimal(0)) * sign
-    if so_far <= _NOTABLE_SHARE * abs(promised_to_date):
-        if investment_change * sign < 0:
-            return f"{lead}: the investment is {'larger' if sign < 0 else 'smaller'} than promised."
-        return f"{lead}: mostly the prices, costs or output that are expected from here on."
-    main = max(helping, key=lambda name: helping[name])
-    extent = "mostly" if 2 * helping[main] > sum(helping.values()) else "above all"
-    return f"{lead}: {extent} {_CAUSES[main][sign > 0]}."
+    sizes = {name: abs(part) for name, part in causes.items() if part and (part > 0) == ahead}
+    if not sizes:
+        return f"{lead}."
+    main = max(sizes, key=lambda name: sizes[name])
+    extent = "mostly" if 2 * sizes[main] > sum(sizes.values()) else "above all"
+    return f"{lead}: {extent} {_CAUSES[main][ahead]}."
 
 
 def _length(months: int) -> str:

@@ -68,9 +68,10 @@ class OwnYear:
     flows: Floats
     # For each day, what turns its generation into that of the whole system when new.
     gain: Floats
-    # How much of the year's use is a guess, from 0 to 1, and the days of use behind the rest.
-    use_unseen: float
+    # The measured days behind the use: none if it is as stated.
     use_days: int
+    # For each day, how far its use had to be borrowed from another season, from 0 to 1.
+    use_unseen: Floats
 
     def flows_over(self, slots: range, generation: float = 1.0, use: float = 1.0) -> Flows:
         """With generation and use scaled by these factors."""
@@ -154,7 +155,7 @@ def own_year(baseline: TypicalGeneration, use: ExpectedUse, record: Record) -> O
         consumption, unseen = _own_use(site, use, record, metered, days)
     else:
         consumption = stated_consumption_milliwh(use, site.zone, slots).astype(np.float64)
-        unseen = 1.0
+        metered, unseen = metered[:0], np.zeros(YEAR_DAYS)
     # The export limit is applied when the year is replayed.
     unlimited = replace(coupling, export_limit_kw=None).flows(modelled, consumption)
     flows = np.array(unlimited).reshape(4, YEAR_DAYS, SLOTS_PER_DAY)
@@ -173,7 +174,7 @@ def own_year(baseline: TypicalGeneration, use: ExpectedUse, record: Record) -> O
             np.bincount(month, each * levelled) for each in (expected, flows[0].sum(axis=1) * gain)
         )
         gain[levelled] *= np.clip(wanted / np.maximum(had, 1), 0.33, 3)[month[levelled]]
-    return OwnYear(site, rate, coupling, first_day, flows, gain, unseen, len(metered))
+    return OwnYear(site, rate, coupling, first_day, flows, gain, len(metered), unseen)
 
 
 def _same_season(days: Numbers, seen: Numbers) -> tuple[Numbers, Floats]:
@@ -188,7 +189,7 @@ def _same_season(days: Numbers, seen: Numbers) -> tuple[Numbers, Floats]:
 
 def _own_use(
     site: Site, use: ExpectedUse, record: Record, metered: Numbers, days: Numbers
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Floats]:
     """Seasons that were not seen borrow days from those that are most like them."""
     seen = record.numbers[metered]
     chosen, apart = _same_season(days, seen)
@@ -202,7 +203,7 @@ def _own_use(
     chosen = np.where(apart <= _SAME_SEASON_DAYS, chosen, borrowed)
     level = _seasonal_use(site, use, days) / _seasonal_use(site, use, seen[chosen])
     consumption = record.flows[1, metered[chosen]] * np.clip(level, 0.2, 5)[:, None]
-    return consumption.ravel(), float(np.minimum(apart / _UNSEEN_DAYS, 1).mean())
+    return consumption.ravel(), np.minimum(apart / _UNSEEN_DAYS, 1)
 
 
 def _seasonal_use(site: Site, use: ExpectedUse, days: Numbers) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 
 from monitor.finance.own_year import YEAR_DAYS, OwnYear, Record
 from monitor.finance.returns import Floats
-from monitor.model.site import Site
 from monitor.solar.degradation import MeasuredRate
 from monitor.solar.sun import DAYS_PER_YEAR
 
@@ -22,20 +21,26 @@ _UNSEEN_SEASONS = 0.1
 _SPELLS = 1.8
 _AGEING_PER_YEAR = 0.0035
 # Of use that was assumed, that was stated, and that was measured in other seasons only.
-_ASSUMED_USE, _STATED_USE, _UNSEEN_USE = 0.45, 0.25, 0.3
+_ASSUMED_USE, _STATED_USE, _UNSEEN_USE = 0.45, 0.25, 0.25
 _USE_IN_A_YEAR = 0.04
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
+    # Errors that last. The arrays are for seasons not yet seen, by month from January.
     generation_level: float
-    weather_in_a_year: float
-    ageing_per_year: float
+    generation_seasons: Floats
     use_level: float
+    use_seasons: Floats
+    # For each year.
+    ageing: float
+    weather: float
     use_drift: float
     price_drift: float
 
-    def futures(self, savings: Floats, by_generation: Floats, by_use: Floats) -> Floats:
+    def futures(
+        self, first_month: int, savings: Floats, by_generation: Floats, by_use: Floats
+    ) -> Floats:
         """Rows of monthly savings, the same on every call.
 
         `by_generation` and `by_use` are each month's change per unit of their logarithm.
@@ -43,45 +48,57 @@ class Uncertainty:
         # RandomState, because NumPy promises that its stream never changes.
         draw = np.random.RandomState(0)
         years = np.cumsum((by_generation != 0) | (savings != 0)) / 12
+        months = (first_month - 1 + np.arange(len(savings))) % 12
 
-        def lasting() -> Floats:
-            return draw.standard_normal((_PAIRS_OF_FUTURES, 1))
+        def lasting(*sizes: float | Floats) -> Floats:
+            errors = (draw.standard_normal((_PAIRS_OF_FUTURES, 1)) * size for size in sizes)
+            return sum(errors, np.zeros(len(savings)))
 
         def monthly(in_a_year: float) -> Floats:
-            return draw.standard_normal((len(savings), _PAIRS_OF_FUTURES)).T * in_a_year * 12**0.5
+            normal = draw.standard_normal((_PAIRS_OF_FUTURES, len(savings)))
+            return np.asarray(normal * in_a_year * np.sqrt(12))
 
         def drift(in_a_year: float) -> Floats:
             return np.cumsum(monthly(in_a_year) / 12 * (years > 0), axis=1)
 
-        level, ageing, use = lasting(), lasting(), lasting() * self.use_level
-        generation = level * self.generation_level + ageing * self.ageing_per_year * years
-        generation += monthly(self.weather_in_a_year)
-        use = use + monthly(_USE_IN_A_YEAR) + drift(self.use_drift)
-        change, prices = by_generation * generation + by_use * use, drift(self.price_drift)
+        sun = lasting(self.generation_level, self.generation_seasons[months], self.ageing * years)
+        use = lasting(self.use_level, self.use_seasons[months])
+        sun += monthly(self.weather)
+        use += monthly(_USE_IN_A_YEAR) + drift(self.use_drift)
+        change, prices = by_generation * sun + by_use * use, drift(self.price_drift)
         # Each future has its mirror image, which keeps the median on the forecast.
         return np.concatenate([(savings + s * change) * np.exp(s * prices) for s in (1, -1)])
 
 
 def uncertainty_of(
-    site: Site, year: OwnYear, record: Record, rough: bool, measured: MeasuredRate | None
+    year: OwnYear, record: Record, rough: bool, measured: MeasuredRate | None
 ) -> Uncertainty:
-    weather = _weather_in_a_year(year.daily_milliwh)
+    site, weather = year.site, _weather_in_a_year(year.daily_milliwh)
     level = _ROUGH_LEVEL if rough else _INFORMED_LEVEL
+    seasons: Floats = np.zeros(YEAR_DAYS)
     seen = record.numbers[record.whole & record.generation_measured & ~record.faulty]
     if len(seen):
         rows = ((seen - year.first_day) % DAYS_PER_YEAR).astype(np.int64) % YEAR_DAYS
         shares = year.daily_milliwh / max(year.daily_milliwh.sum(), 1)
-        years_seen, unseen = shares[rows].sum(), 1 - shares[np.unique(rows)].sum()
-        from_record = weather**2 / max(years_seen, 1e-6) + (unseen * _UNSEEN_SEASONS) ** 2
-        level = _combined(level, from_record**0.5)
+        seasons = np.where(np.isin(np.arange(YEAR_DAYS), rows), 0.0, _UNSEEN_SEASONS)
+        by_luck = weather / np.sqrt(max(shares[rows].sum(), 1e-6))
+        # The baseline has its say too, the more so the less the record tells.
+        left = _left_beside(level, float(np.hypot(by_luck, shares @ seasons)))
+        level, seasons = by_luck * left, seasons * left
     ageing = _AGEING_PER_YEAR
     if measured:
-        ageing = _combined(ageing, measured.standard_error / 100)
-    use = _STATED_USE if site.consumption.stated else _ASSUMED_USE
-    if year.use_unseen < 1:
-        use = float(np.hypot(year.use_unseen * _UNSEEN_USE, _USE_IN_A_YEAR))
-    drifts = site.assumptions.use_drift_percent, site.assumptions.price_drift_percent
-    return Uncertainty(level, weather, ageing, use, drifts[0] / 100, drifts[1] / 100)
+        ageing *= _left_beside(measured.standard_error / 100, ageing)
+    use_level = _STATED_USE if site.consumption.stated else _ASSUMED_USE
+    return Uncertainty(
+        generation_level=level,
+        generation_seasons=_by_month(year, seasons),
+        use_level=_USE_IN_A_YEAR if year.use_days else use_level,
+        use_seasons=_by_month(year, year.use_unseen * _UNSEEN_USE),
+        ageing=ageing,
+        weather=weather,
+        use_drift=site.assumptions.use_drift_percent / 100,
+        price_drift=site.assumptions.price_drift_percent / 100,
+    )
 
 
 def _weather_in_a_year(daily: Floats) -> float:
@@ -90,5 +107,12 @@ def _weather_in_a_year(daily: Floats) -> float:
     return _SPELLS * float(np.linalg.norm(daily - usual) / max(daily.sum(), 1))
 
 
-def _combined(one: float, other: float) -> float:
-    return one * other / float(np.hypot(one, other))
+def _left_beside(other: float, error: float) -> float:
+    """The share of an error that is left once an independent estimate has been weighed in."""
+    return other / float(np.hypot(other, error))
+
+
+def _by_month(year: OwnYear, daily: Floats) -> Floats:
+    days = (year.first_day + np.arange(YEAR_DAYS)).astype("datetime64[D]")
+    months = days.astype("datetime64[M]").astype(np.int64) % 12
+    return np.bincount(months, daily) / np.bincount(months)

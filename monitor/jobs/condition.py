@@ -7,6 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.finance.own_year import Numbers
+from monitor.finance.roof import facing_as_seen
 from monitor.jobs.losses import lost_generation
 from monitor.jobs.records import diagnose_site
 from monitor.jobs.weather_choice import modelled_generation
@@ -42,7 +43,8 @@ def read_condition(connection: Connection, site: Site, before: date) -> Conditio
     losses = _losses(connection, diagnosis, before)
     losing = days_of(losses, len(days))
     healthy = diagnosis.healthy & ~losing
-    baseline = calibrated(outlook.model, days, kwh, healthy, diagnosis.applied_percent_per_year)
+    model = facing_as_seen(outlook, diagnosis.energy, healthy)
+    baseline = calibrated(model, days, kwh, healthy, diagnosis.applied_percent_per_year)
     notes = []
     if any(loss.lasting for loss in losses):
         notes.append("A fault is still open. The forecast takes it to be mended now.")

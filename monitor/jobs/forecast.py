@@ -38,7 +38,7 @@ _EARLY, _LATE = 0.1, 0.9
 
 @dataclass(frozen=True)
 class Billed:
-    period: Period
+    leg: Leg
     bills: BillPair
     # Generation, consumption, import and export.
     kwh: Sequence[float]
@@ -84,6 +84,7 @@ def make_forecast(connection: Connection, history: History) -> Forecast:
         return (savings - _monthly_savings(timeline, bill_legs(legs, lowered))) / _NUDGE
 
     futures = history.uncertainty.futures(
+        timeline.first_day.month,
         savings,
         per_unit_of(partial(history.flows, generation=1 - _NUDGE)),
         per_unit_of(partial(history.flows, use=1 - _NUDGE)),
@@ -117,7 +118,7 @@ def legs_of(
             carried_to[span.period.start] = opening_banks(tariff, opening.banks or {})
         for period in _without(Period(span.period.start, min(span.period.end, last_day)), settled):
             carried = carried_to.get(period.start)
-            scale = price_scale(growth, history.today, period.start)
+            scale = price_scale(growth, max(history.today, site.commissioned), period.start)
             closing = span.closing and period.end == span.period.end
             held = carried and held_under(tariff, carried)
             legs.append(Leg(period, tariff, account, scale, closing, held))
@@ -131,7 +132,7 @@ def known_on(history: History) -> date:
 
 def bill_legs(legs: Sequence[Leg], flows_in: FlowsIn) -> list[Billed]:
     return [
-        Billed(leg.period, bills, flows.kwh())
+        Billed(leg, bills, flows.kwh())
         for leg, (bills, flows) in zip(legs, bill_in_turn(legs, flows_in), strict=True)
     ]
 
@@ -161,7 +162,7 @@ def life_of(
     day_one = history.site.commissioned
     timeline = Timeline.over(day_one, max([history.site.life.end, *(e.day for e in entries)]))
     periods = {each.period.start: each.period for each in history.statements}
-    energy = [(each.period, each.kwh) for each in billed]
+    energy = [(each.leg.period, each.kwh) for each in billed]
     energy += [(s.period, [s.energy_kwh[name] for name in _ENERGIES]) for s in settled]
     if (opening := opening_balance(entries)) and opening.day >= day_one:
         before = Period(day_one, opening.day)
@@ -190,7 +191,7 @@ def life_of(
 
 
 def _monthly_savings(timeline: Timeline, billed: Sequence[Billed]) -> Floats:
-    return timeline.spread((each.period, each.bills.savings) for each in billed)
+    return timeline.spread((each.leg.period, each.bills.savings) for each in billed)
 
 
 def _without(period: Period, settled: Sequence[Statement]) -> Iterator[Period]:

@@ -1,18 +1,20 @@
 """Gathering what the gap between realised and promised is explained from."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from decimal import Decimal
 
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.finance.gap import Actual, Gap, GapDetail, explain_gap
+from monitor.finance.gap import Actual, Gap, GapDetail, causes_to_come, explain_gap
 from monitor.finance.own_year import EPOCH, output_share
 from monitor.finance.projection import Leg
 from monitor.finance.promise import Promise
 from monitor.finance.returns import Floats
 from monitor.finance.standing import Standing, covered_by_opening
-from monitor.jobs.forecast import known_on
+from monitor.finance.timeline import NEVER
+from monitor.jobs.forecast import Forecast, known_on
 from monitor.jobs.history import History
 from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.energy import Channel
@@ -58,6 +60,40 @@ def gap_of(
         round_money(total(e for e in entries if e.kind in _COST_KINDS), promise.currency),
         round_money(before_records, promise.currency),
     )
+
+
+def causes_of_payback(
+    connection: Connection,
+    history: History,
+    promise: Promise,
+    forecast: Forecast,
+    so_far: tuple[Gap, GapDetail],
+) -> dict[str, float]:
+    """What each cause will have gained or lost when payback comes, or should have come.
+
+    The gap so far may not tell: the end of netting can outweigh years of weather.
+    """
+    gap, detail = so_far
+    until = min(promise.payback_month, forecast.payback.likely or NEVER)
+    if promise.payback_month == forecast.payback.likely:
+        return {}
+    billed = [each for each in forecast.billed if each.leg.period.label <= until]
+    legs = [each.leg for each in billed]
+    flows = {leg.period: history.flows(leg.period) for leg in legs}
+    to_come = causes_to_come(
+        load_promised(connection, promise),
+        Actual(legs, flows, history.year.coupling),
+        float(sum(each.bills.savings for each in billed)),
+        float(sum(each.bills.with_solar.export_credit for each in billed)),
+    )
+    if to_come["weather"] > 0 and history.site.kwp > history.site.kwp_on(history.site.commissioned):
+        to_come["added_arrays"] = to_come.pop("weather")
+    elif abs(detail.degradation) > abs(detail.weather):
+        to_come["degradation"] = to_come.pop("weather")
+    to_come["costs"] = float(sum(cost for days, cost in forecast.costs if days.label <= until))
+    past = asdict(detail) | {"consumption": gap.consumption, "costs": gap.costs}
+    causes = {name: float(amount) + to_come.get(name, 0) for name, amount in past.items()}
+    return causes | {"investment": round(float(promise.investment) - forecast.life.investment, 3)}
 
 
 def _settled_legs(connection: Connection, history: History) -> list[Leg]:

@@ -89,7 +89,7 @@ def read_history(
         slots = statement.period.slots(site.zone)
         billed = slice(max(slots.start - first_slot, 0), max(slots.stop - first_slot, 0))
         firm[billed] |= filled[billed]
-    if year.use_unseen < 1:
+    if year.use_days:
         use_note = f"Consumption repeats the site's own days, of which {year.use_days:,} are known."
     return History(
         site=site,
@@ -102,9 +102,7 @@ def read_history(
         record=record,
         firm=firm,
         year=year,
-        uncertainty=uncertainty_of(
-            site, year, record, condition.baseline.rough, condition.measured_rate
-        ),
+        uncertainty=uncertainty_of(year, record, condition.baseline.rough, condition.measured_rate),
         use_note=use_note,
     )
 

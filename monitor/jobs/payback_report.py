@@ -16,7 +16,7 @@ from monitor.finance.promise import Promise
 from monitor.finance.returns import co2_avoided_tonnes
 from monitor.finance.standing import standing_of
 from monitor.jobs.forecast import BandPoint, Dated, Forecast, PaybackRange, make_forecast
-from monitor.jobs.gap import gap_of
+from monitor.jobs.gap import causes_of_payback, gap_of
 from monitor.jobs.history import History, read_history
 from monitor.jobs.spans import billing_spans
 from monitor.model.calendar import Period, month_label
@@ -81,10 +81,12 @@ def work_out_payback(
     gap, detail = gap_of(connection, history, promise, standing)
     try:
         forecast = make_forecast(connection, history)
+        causes = causes_of_payback(connection, history, promise, forecast, (gap, detail))
         notes = _forecast_assumptions(history, forecast)
     except InputError as error:
-        forecast, notes = None, (f"The future cannot be priced. {error}",)
+        forecast, causes, notes = None, {}, (f"The future cannot be priced. {error}",)
     months = forecast.payback if forecast else PaybackRange(None, None, None)
+    repaid = standing.realised >= standing.investment
     last = history.statements[-1].bills if settled else None
     banks = last.with_solar.banks if last else ()
     through = settled[-1].start if settled else standing.settled_through
@@ -95,15 +97,7 @@ def work_out_payback(
         name=site.name,
         currency=currency,
         as_of=today,
-        headline=headline(
-            promise.payback_month,
-            months.likely,
-            standing.realised >= standing.investment,
-            standing.promised_to_date,
-            gap,
-            detail,
-            standing.investment - promise.investment,
-        ),
+        headline=headline(promise.payback_month, months.likely, repaid, causes),
         investment=standing.investment,
         realised=standing.realised,
         share_repaid=standing.share_repaid,
@@ -153,7 +147,7 @@ def _months(history: History, promise: Promise, forecast: Forecast | None) -> li
     )
     expected = {}
     if forecast:
-        savings = ((each.period, each.bills.savings) for each in forecast.billed)
+        savings = ((each.leg.period, each.bills.savings) for each in forecast.billed)
         expected = _by_label([*savings, *forecast.costs])
     settled = {each.period.label for each in history.statements}
     for label in realised.keys() - settled:

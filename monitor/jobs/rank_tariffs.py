@@ -15,7 +15,7 @@ from monitor.model.calendar import ONE_DAY, Period, add_months
 from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.store.database import Store
-from monitor.store.tariffs import load_tariff, tariff_ids
+from monitor.store.tariffs import load_tariff, own_tariff_ids
 from monitor.tariffs import Account, billing_periods, for_projection
 
 
@@ -38,7 +38,10 @@ class Offer:
 
 
 def rank_tariffs(store: Store, site_id: str, chosen: Sequence[str], now: datetime) -> list[Offer]:
-    """Cheapest first: the chosen ones and the site's own, or else all in its currency."""
+    """Cheapest first: the site's own and the chosen ones, or else all that the user has added.
+
+    Shipped tariffs must be chosen: most are templates, or for another country.
+    """
     with store.reading() as connection:
         history = read_history(connection, site_id, now)
         first_day = add_months(max(history.today, history.site.commissioned), 1, 1)
@@ -46,7 +49,7 @@ def rank_tariffs(store: Store, site_id: str, chosen: Sequence[str], now: datetim
         own = [c.tariff for c in history.site.tariff_history if c.start <= first_day][-1]
         others = [on_tariff(connection, history, each).tariff for each in chosen] or [
             each
-            for each in tariff_ids(connection)
+            for each in own_tariff_ids(connection)
             if load_tariff(connection, each).currency == history.currency
         ]
         offers = [

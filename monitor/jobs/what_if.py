@@ -98,7 +98,7 @@ def _outcome(connection: Connection, history: History, change: Change, now: date
     entries = [entry for entry in history.entries if entry.origin is not Origin.STATEMENT]
     entries.append(Entry(site.commissioned, EntryKind.INVESTMENT, -extra, "", Origin.HAND, now))
     life = life_of(history, entries, (), billed, costs_to_come(connection, history))
-    ended = [each for each in billed if each.period.end < history.today]
+    ended = [each for each in billed if each.leg.period.end < history.today]
     return _summed(site, yearly_kwh * use, life, ended)
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -133,7 +134,7 @@ def test_periods_that_ended_unsettled_are_forecast_from_their_readings_or_the_mo
 
 def test_the_end_of_netting_is_foreseen_on_a_yearly_bill(store):
     home = replace(HOME, commissioned=date(2024, 3, 1))
-    add_home(store, home, tariff="nl-netting", lifetime_years=5)
+    add_home(store, home, tariff="nl-netting", lifetime_years=9, cost=9000)
     live(store, home, date(2025, 7, 1))
     report = report_payback(store, "home", noon(date(2025, 7, 1)))
     assert [m.period for m in report.months[:3]] == ["2024-03", "2025-01", "2026-01"]
@@ -142,6 +143,9 @@ def test_the_end_of_netting_is_foreseen_on_a_yearly_bill(store):
     expected = 0.30 * (made - exported) + 0.06 * exported
     assert forecast_for(report, 2027) == pytest.approx(expected, rel=0.05)
     assert report.months[3].promised > 1.3 * expected
+    # Nothing has been lost to prices yet, but they are why payback will be late.
+    assert report.gap.prices == 0
+    assert report.headline.endswith("mostly lower export prices.")
 
 
 def test_banked_credit_is_shown_apart_and_paid_in_the_forecast(store):
@@ -233,3 +237,12 @@ def test_the_real_homes_first_year_is_foreseen(reference_data):
     ]
     for count, most in forecasts.MOST_ERROR.items():
         assert np.mean([abs(t.error) for t in trials if t.months_of_data == count]) <= most
+
+
+def test_a_roof_that_the_site_file_does_not_describe_is_read_from_its_clear_days(store):
+    home, until = replace(HOME, tilt=10, azimuth=250), date(2022, 7, 1)
+    add_home(store, home, lifetime_years=2, arrays=[{"kwp": 6}])
+    live(store, home, until)
+    basis = report_payback(store, "home", noon(until)).forecast_assumptions[0]
+    azimuth, tilt = map(int, re.search(r"face (\d+)° at (\d+)°", basis).groups())
+    assert (azimuth, tilt) == (pytest.approx(250, abs=20), pytest.approx(10, abs=4))

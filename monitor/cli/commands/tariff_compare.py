@@ -15,7 +15,7 @@ def compare(
     site: SiteId,
     tariffs: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TARIFF]...", help="All in the site's currency, if none is named."),
+        typer.Argument(metavar="[TARIFF]...", help="All that you added, if none is named."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
