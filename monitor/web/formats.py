@@ -1,5 +1,6 @@
 """Money, energy and dates as the pages write them. Each is a template filter of its name."""
 
+import re
 from datetime import date, datetime, tzinfo
 from decimal import Decimal
 
@@ -81,6 +82,15 @@ def ago(instant: datetime, now: datetime) -> str:
     return format_timedelta(instant - now, threshold=1.5, add_direction=True, locale=_LOCALE)
 
 
+def with_months(text: str) -> str:
+    """A sentence, with each 2031-06 in it as June 2031."""
+    return re.sub(r"\b20\d\d-(0[1-9]|1[0-2])\b(?!-)", lambda found: month(found[0]), text)
+
+
+def counted(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
+
+
 def words(name: str) -> str:
     """`loan_interest` as "Loan interest"."""
     text = name.replace("_", " ")
@@ -89,5 +99,18 @@ def words(name: str) -> str:
 
 FILTERS = {
     each.__name__: each
-    for each in (money, number, kwh, power, percent, day, month, moment, ago, words)
+    for each in (
+        money,
+        number,
+        kwh,
+        power,
+        percent,
+        day,
+        month,
+        moment,
+        ago,
+        with_months,
+        counted,
+        words,
+    )
 }

@@ -6,7 +6,9 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from monitor.model.accounts import Permission
 from monitor.web.formats import FILTERS
+from monitor.web.wording import NAMES, for_page
 
 _templates = Environment(
     loader=PackageLoader("monitor.web"),
@@ -15,7 +17,8 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(FILTERS)
+_templates.filters.update(FILTERS, for_page=for_page)
+_templates.globals.update(NAMES, Permission=Permission)
 
 
 def render(request: Request, template: str, status_code: int = 200, **context: Any) -> HTMLResponse:

@@ -1,26 +1,31 @@
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+// Draws the figures that the server has put in data-chart, in the style sheet's colours.
 
-for (const element of document.querySelectorAll("[data-chart]")) {
-  const { currency, investment, promised, realised, forecast } = JSON.parse(element.dataset.chart);
-  const span = [promised.x[0], promised.x.at(-1)];
-  const line = (name, points, style) => ({ name, ...points, mode: "lines", line: style });
-  Plotly.newPlot(
-    element,
-    [
-      line("Investment", { x: span, y: [investment, investment] }, { color: colour("--ink"), width: 1 }),
-      line("Promised", promised, { color: colour("--soft"), dash: "dot" }),
-      line("Forecast", forecast, { color: colour("--realised"), dash: "dash", width: 1.5 }),
-      line("Realised", realised, { color: colour("--realised"), width: 3 }),
-    ],
-    {
-      margin: { l: 50, r: 10, t: 10, b: 30 },
-      font: { color: colour("--soft") },
-      paper_bgcolor: "transparent",
-      plot_bgcolor: "transparent",
-      legend: { orientation: "h", y: 1.12 },
-      xaxis: { type: "date", gridcolor: colour("--rule"), hoverformat: "%Y-%m" },
-      yaxis: { title: { text: currency }, gridcolor: colour("--rule"), rangemode: "tozero" },
-    },
-    { displayModeBar: false, responsive: true },
-  );
+const LAYOUT = JSON.stringify({
+  margin: { l: 4, r: 4, t: 4, b: 4 },
+  font: { color: "--soft", family: "system-ui, sans-serif", size: 12 },
+  paper_bgcolor: "rgba(0,0,0,0)",
+  plot_bgcolor: "rgba(0,0,0,0)",
+  hovermode: "x unified",
+  hoverlabel: { bgcolor: "--card", bordercolor: "--rule", font: { color: "--ink" } },
+  dragmode: false,
+  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+  xaxis: { automargin: true, fixedrange: true, showgrid: false, linecolor: "--edge" },
+  yaxis: { automargin: true, fixedrange: true, gridcolor: "--rule", zerolinecolor: "--rule" },
+});
+
+function coloured(json) {
+  const style = getComputedStyle(document.documentElement);
+  const isColour = (value) => typeof value === "string" && value.startsWith("--");
+  return JSON.parse(json, (_, value) => (isColour(value) ? style.getPropertyValue(value) : value));
 }
+
+function draw() {
+  for (const element of document.querySelectorAll("[data-chart]")) {
+    const { data, layout } = coloured(element.dataset.chart);
+    const template = { layout: coloured(LAYOUT) };
+    Plotly.react(element, data, { ...layout, template }, { displayModeBar: false, responsive: true });
+  }
+}
+
+draw();
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);

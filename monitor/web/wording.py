@@ -1,0 +1,88 @@
+"""The jobs' names and messages, for somebody who has a page and no command line."""
+
+import re
+
+GAP_CAUSES = {
+    "weather": "Sun and yield",
+    "outages": "Outages and faults",
+    "degradation": "Ageing of the panels",
+    "added_arrays": "Added panels",
+    "before_records": "Before the records",
+    "consumption": "Your use of power",
+    "import_prices": "Prices of grid power",
+    "export_prices": "Export prices",
+    "costs": "Costs and other income",
+}
+INCIDENTS = {
+    "silent": "No readings",
+    "outage": "Not generating",
+    "partial_loss": "Part of the output lost",
+    "weak_input": "Weak panel or string",
+    "low_yield": "Low yield",
+    "fast_degradation": "Ageing too fast",
+    "reversed_meter": "Meter wired backwards",
+}
+CHANNELS = {
+    "generation": "Generated",
+    "consumption": "Used",
+    "import": "From the grid",
+    "export": "To the grid",
+    "net": "From the grid, less what went to it",
+    "battery_charge": "Into the battery",
+    "battery_discharge": "Out of the battery",
+    "controlled_load": "Controlled load",
+}
+# The importer's flags, as the upload page labels them.
+QUESTIONS = {
+    "channel": "The file holds",
+    "unit": "Unit",
+    "values": "Each value is",
+    "date_order": "Order of dates",
+    "decimal": "Decimal mark",
+    "stamps": "Each time marks",
+    "interval_minutes": "Minutes in each row",
+    "timezone": "The file's time zone",
+    "meter": "Meter number",
+    "sheet": "Sheet",
+    "part": "Only this inverter",
+}
+
+_FLAG = re.compile(rf"--({'|'.join(QUESTIONS).replace('_', '-')})\b")
+_COLUMN = re.compile(r"--column (?:'(.+?)=([\w:]+)'|(\w+)=(\w+))")
+_REWRITES = (
+    (r", or run `sunledger settle [^`]*--accept-estimate[^`]*`", ", or accept the estimate"),
+    (r"with `sunledger ledger open`", "in the ledger"),
+    (r"Reverse it first: `[^`]*`", "Reverse it first"),
+    (r"Change (it|them) in the site file|Edit the site file[^.]*", "Change it under Setup"),
+    (r"raise connection_kw in the site file", "raise the grid connection under Setup"),
+    (r"([Tt]he) site file", r"\1 site's setup"),
+    (r"\bAMOUNT:", "Amount:"),
+    (r"--note\b", "The note"),
+    (r"--(day|through) ", ""),
+    (r"--accept-estimate: ", ""),
+    (r"--column can name it", "You can say below what it holds"),
+    (r"(?<![\w'])=(\w+)", r"“\1”"),
+    (r"\b([Aa])dd (?=“|'.+?' as “)", lambda found: "Set " if found[1] == "A" else "set "),
+    # Whatever else only a command can do.
+    (r"(?<=[.?]) `sunledger [^`]*` [^.]*\.", ""),
+)
+
+
+def for_page(message: str) -> str:
+    text = _COLUMN.sub(lambda m: f"'{m[1] or m[3]}' as “{m[2] or m[4]}”", message)
+    text = _FLAG.sub(lambda found: f"“{QUESTIONS[found[1].replace('-', '_')]}”", text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def asked_in(message: str) -> tuple[list[str], list[str]]:
+    """The questions, and the columns, that one of the importer's messages asks about."""
+    columns = (found[0] or found[2] for found in _COLUMN.findall(message))
+    return (
+        [flag.replace("-", "_") for flag in _FLAG.findall(message)],
+        [name for name in columns if name != "NAME"],
+    )
+
+
+NAMES = {"GAP_CAUSES": GAP_CAUSES, "INCIDENTS": INCIDENTS, "CHANNELS": CHANNELS}
