@@ -31,6 +31,7 @@ from monitor.tariffs import (
     parse_tariff,
     price,
 )
+from monitor.tariffs.carrying import hands_on
 
 # Past this, what is left of a period says too little about its bill.
 MOST_MISSING_SHARE = 0.05
@@ -46,6 +47,7 @@ class SiteFacts:
     kwp: Decimal | None = None
     billing_day: int | None = None
     parameters: Mapping[str, Decimal] = field(default_factory=dict)
+    true_up_month: int | None = None
 
     def account(self, tariff: Tariff, first_day: date) -> Account:
         try:
@@ -56,13 +58,16 @@ class SiteFacts:
             raise InputError("--kwp: give the system's size in kWp, above zero.")
         commissioned = self.commissioned or first_day
         kwp = () if self.kwp is None else ((commissioned, self.kwp),)
-        account = Account(timezone, commissioned, kwp, self.billing_day, None, {**self.parameters})
+        account = Account(
+            timezone, commissioned, kwp, self.billing_day, self.true_up_month, {**self.parameters}
+        )
         check_parameters([tariff], account, "--parameter")
         return account
 
     def notes(self, tariff: Tariff, first_day: date) -> tuple[str, ...]:
         fixed = any(rate.fixed_at_commissioning for rate in tariff.file.rates.values())
-        if self.commissioned or not (fixed or tariff.file.billing.true_up_month == "anniversary"):
+        year_end = self.true_up_month or tariff.file.billing.true_up_month
+        if self.commissioned or not (fixed or year_end == "anniversary"):
             return ()
         return (f"The system is taken as commissioned on {first_day}. --commissioned changes it.",)
 
@@ -155,6 +160,7 @@ def bill_energy(
     first, last = (day_of(energy.slots[index], zone) for index in (known[0], known[-1]))
     account = facts.account(tariff, first)
     quoted, carried = [], Carried()
+    skipped: tuple[str, ...] = ()
     notes = facts.notes(tariff, first)
     # From a year earlier, to learn whether the first period is a whole one.
     for whole in billing_periods(tariff, account, add_months(first, -12), last):
@@ -171,11 +177,12 @@ def bill_energy(
         if (missing := _missing_share(ours, needed)) > MOST_MISSING_SHARE:
             note = f"Not billed: {missing:.0%} of the period is missing from the readings."
             quoted.append(replace(_heading(tariff, period), notes=(note,)))
-            if tariff.file.banks:
-                notes += (f"The banks leave out {period.label}, which was not billed.",)
+            skipped += (f"What is carried in leaves out {period.label}, which was not billed.",)
+            if not hands_on(tariff, account, period):
+                carried, skipped = Carried(), ()
             continue
         both = _missing_share(ours, [Channel.CONSUMPTION]) <= MOST_MISSING_SHARE
-        own_notes = notes
+        own_notes = (*notes, *skipped)
         if not both:
             # Any stand-in will do: the bill without solar is not shown.
             stand_in = {Channel.CONSUMPTION: ours.channels[Channel.IMPORT]}
@@ -185,6 +192,8 @@ def bill_energy(
             own_notes += (f"The readings cover {period.days} of the period's {whole.days} days.",)
         bills = bill_period(tariff, account, period, ours, carried)
         carried = bills.carried
+        if skipped and not hands_on(tariff, account, period):
+            skipped = ()
         quoted.append(_quoted(tariff, period, bills, both, own_notes))
     return quoted
 

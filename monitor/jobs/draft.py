@@ -43,12 +43,14 @@ class Drafter:
     def draft(self, span: Span, previous: Statement | None, latest: Statement | None) -> Draft:
         """`previous` is of the period before, and `latest` of this one."""
         period = span.period
+        # A true-up empties the banks even if its own period cannot be billed.
+        passed_on = previous.carried if previous and self._hands_on(span) else Carried()
         blank = Statement(
             period,
             Status.PROVISIONAL,
             span.tariff.id,
             self._now,
-            carried=previous.carried if previous and not span.closing else Carried(),
+            carried=passed_on,
             doubt_from=self._doubt_from(span, previous, final=False),
         )
         energy = PeriodEnergy(self._connection, self._site, period, self._frozen(span, latest))
@@ -56,7 +58,7 @@ class Drafter:
         if not energy.has_readings and accepted_share < 1:
             missing = ("There are no readings for this period.",)
             return Draft(replace(blank, estimated_share=1.0, missing=missing), span)
-        completed = energy.complete()
+        completed = energy.complete() if energy.has_readings else energy.complete_unread()
         share = round(completed.estimated_share, 4) if energy.has_readings else 1.0
         blank = replace(blank, estimated_share=share, missing=completed.missing)
         if completed.energy is None:
@@ -111,9 +113,12 @@ class Drafter:
         return replace(draft, statement=statement)
 
     def _doubt_from(self, span: Span, previous: Statement | None, final: bool) -> str | None:
-        if final or span.closing or not hands_on(span.tariff, self._account, span.period):
+        if final or not self._hands_on(span):
             return None
         return (previous and previous.doubt_from) or span.period.label
+
+    def _hands_on(self, span: Span) -> bool:
+        return not span.closing and hands_on(span.tariff, self._account, span.period)
 
     def _first_opening(self, span: Span) -> Carried:
         return opening_banks(span.tariff, (self._opening and self._opening.banks) or {})

@@ -1,6 +1,7 @@
 """The energy that a period is billed on: what was reported, completed where it has to be."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from hashlib import sha256
 
 from sqlalchemy import Connection
@@ -9,7 +10,7 @@ from monitor.finance.load import stated_consumption_milliwh
 from monitor.jobs.energy import read_site_energy
 from monitor.metering.complete import LOOK_AHEAD_SLOTS, LOOK_BACK_SLOTS, Completed, complete_energy
 from monitor.model.calendar import ONE_DAY, Period
-from monitor.model.energy import Channel, Intervals, Quality
+from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
 from monitor.model.site import Site
 
 _MODEL_INPUTS = {"latitude", "longitude", "timezone", "commissioned", "arrays", "consumption"}
@@ -44,6 +45,16 @@ class PeriodEnergy:
 
     def complete(self) -> Completed:
         return complete_energy(self._site, self._reported, self._slots, self._model)
+
+    def complete_unread(self) -> Completed:
+        """A period with no readings: from the days around it or, failing that, models alone."""
+        reported = self._reported
+        if any(each.quality.any() for each in reported.channels.values()):
+            return self.complete()
+        sun = self._model(Channel.GENERATION) or Intervals.missing(self._slots)
+        seeded = SiteEnergy(reported.slots, {Channel.GENERATION: sun.over(reported.slots)})
+        completed = complete_energy(self._site, seeded, self._slots, self._model)
+        return replace(completed, modelled=(Channel.GENERATION, *completed.modelled))
 
     def _model(self, channel: Channel) -> Intervals | None:
         site, slots = self._site, self._slots

@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from tests.support.books import NETTING
+
 
 @pytest.fixture
 def flat(cli, tmp_path):
@@ -36,6 +38,22 @@ def test_a_flat_bill_rounds_each_line_half_up(cli, flat):
         "30.04",
         "3.01",
     )
+
+
+def test_a_true_up_that_cannot_be_billed_still_empties_the_bank(cli, tmp_path):
+    (tmp_path / "netting.toml").write_text(NETTING)
+    rows = ["start,import_wh,export_wh"]
+    for day, energy in (("2026-03-31", "0,1000"), ("2026-05-01", "1000,0")):
+        rows += [f"{day}T{hour:02}:00Z,{energy}" for hour in range(24)]
+    (tmp_path / "readings.csv").write_text("\n".join(rows))
+
+    def totals(*options):
+        files = ("--tariff", tmp_path / "netting.toml", "--readings", tmp_path / "readings.csv")
+        bills = cli("bill", *files, "--timezone", "UTC", "--json", *options).json
+        return [bill["bill_with_solar"] for bill in bills]
+
+    assert totals() == ["0.00", None, "0.00"]
+    assert totals("--true-up-month", 4) == ["0.00", None, "7.20"]
 
 
 def test_the_table_shows_lines_banks_and_doubts(cli):

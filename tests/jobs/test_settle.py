@@ -147,6 +147,17 @@ def test_doubt_follows_the_bank_until_its_true_up(store):
     assert books.figures("status", "bill_with_solar")[2] == ("final", "-6.00")
 
 
+def test_a_true_up_without_readings_still_empties_the_bank(store):
+    books = Books(store, tariff="netting", commissioned=date(2024, 5, 1))
+    books.meter("2024-05", 100, 300)
+    books.meter("2024-07", 150, 50)
+    books.settle("2024-07")
+    assert books.figures("status", "bill_with_solar")[1:] == [
+        ("provisional", "None"),
+        ("final", "30.00"),
+    ]
+
+
 def test_readings_that_are_taken_away_withdraw_the_savings(store):
     books = Books(store)
     books.meter("2024-01", 200, 50)

@@ -35,6 +35,9 @@ def bill(
     billing_day: Annotated[
         int | None, typer.Option(min=1, max=31, metavar="N", help="The day a period starts.")
     ] = None,
+    true_up_month: Annotated[
+        int | None, typer.Option(min=1, max=12, metavar="N", help="The month in which banks close.")
+    ] = None,
     kwp: Annotated[str | None, typer.Option(metavar="N", help="The system's size.")] = None,
     commissioned: Annotated[
         str | None, typer.Option(metavar="DAY", help="For feed-in rates and terms.")
@@ -62,6 +65,7 @@ def bill(
         None if kwp is None else parse_decimal(kwp, "--kwp"),
         billing_day,
         {k: parse_decimal(v, f"--parameter {k}") for k, v in _pairs(parameter, "--parameter")},
+        true_up_month,
     )
     files = {series: Path(file) for series, file in _pairs(prices, "--prices")}
     if readings and timezone and not month and not kwh:
