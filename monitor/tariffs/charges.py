@@ -69,7 +69,8 @@ class Charges:
         if line.at_most:
             allowed = max(sheet.sum_of(entry.named["at_most"]), ZERO)
             amount += sheet.add_sum(f"{entry.label}: over the limit", max(-amount - allowed, ZERO))
-        if line.yearly:
+        if line.yearly and entry.quantity != "export_kwh":
+            # A yearly surplus is a true-up payout: its kWh were credited when they were exported.
             return amount
         if entry.export_side and entry.quantity != "generation_kwh":
             self.export_credit -= amount

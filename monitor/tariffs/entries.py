@@ -54,6 +54,7 @@ class Entry:
     problem: str | None = None
     notes: tuple[str, ...] = ()
     applies: bool = True
+    needs_system: bool = False
     # A total of the whole bill in kWh, and the range in which the line applies.
     condition: tuple[str, Decimal, Decimal] | None = None
 
@@ -99,6 +100,7 @@ def make_entry(
     if line.quantity:
         entry.quantity = line.quantity
         entry.keys = tuple(key_of(line.quantity, window) for window in line.windows)
+        entry.needs_system = line.needs_system
         entry.export_side = line.quantity in _EXPORT_SIDE
     try:
         _set_condition(setting, entry, figures)
@@ -142,8 +144,8 @@ def _set_prices(setting: Setting, entry: Entry, days: Period, figures: Figures) 
     if quantity in ENERGY:
         unit = KWH
     else:
-        unit = "kW" if quantity == PEAK_KW else quantity
-        entry.times *= setting.count("month" if quantity == PEAK_KW else quantity, days)
+        unit = ("kW day" if line.per == "day" else "kW") if quantity == PEAK_KW else quantity
+        entry.times *= setting.count(line.per if quantity == PEAK_KW else quantity, days)
     entry.unit = line.unit or unit
     counted = line.steps_on or quantity
     if line.steps_on:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -95,7 +95,7 @@ Steps = Annotated[tuple[Step, ...], Field(min_length=1, max_length=50)]
 _COMMON_KEYS = {"name", "note", "when", "months", "for_years", "after_years", "to_year_end"}
 _PRICED_KEYS = {
     *("price", "blocks", "bands", "steps_on", "steps_per", "steps_times", "window"),
-    *("times", "unit", "unless_negative", "yearly", "year_ends"),
+    *("times", "unit", "unless_negative", "yearly", "year_ends", "per"),
 }
 _KEYS_BY_KIND = {
     "charge_per": _PRICED_KEYS,
@@ -170,6 +170,8 @@ class LineRule(Table):
             raise ValueError("give exactly one of `price`, `blocks` and `bands`")
         if self.price and self.model_fields_set & {"steps_on", "steps_per", "steps_times"}:
             raise ValueError("the steps_ keys need `blocks` or `bands`")
+        if "per" in self.model_fields_set and (self.quantity != PEAK_KW or self.per == "year"):
+            raise ValueError('`per` on a price is for peak_kw alone: "day", "month" or "bill"')
         if any(step.up_to is None for step in self.steps[:-1]):
             raise ValueError("every step but the last needs `up_to`")
         bounds = [Decimal(0), *(s.up_to for s in self.steps if isinstance(s.up_to, Decimal))]
@@ -203,6 +205,11 @@ class LineRule(Table):
     @property
     def settles_yearly(self) -> bool:
         return self.yearly or self.per == "year"
+
+    @property
+    def needs_system(self) -> bool:
+        """A fee or a credit by the system's size, which a home without solar does not get."""
+        return KWP in (self.names_used() if self.quantity in get_args(Duration) else self.times)
 
     @property
     def named_lines(self) -> tuple[str, ...]:

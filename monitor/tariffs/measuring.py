@@ -49,8 +49,8 @@ def measure(tariff: Tariff, account: Account, period: Period, energy: SiteEnergy
         span = _Span(tariff, account, days, plan.needs, energy, notes)
         with_solar.append(span.usage(sources))
         without_solar.append(span.usage(_NO_SOLAR))
-    for quantity in ("export_kwh", "controlled_load_kwh"):
-        unpriced = quantity not in plan.needs.quantities and energy.channels.get(_OWN[quantity])
+    for quantity in plan.needs.unpriced:
+        unpriced = energy.channels.get(_OWN[quantity])
         if unpriced and unpriced.over(_slots(period, account.timezone)).milliwh.any():
             notes[f"No line of the tariff prices {quantity}, so it is left off the bill."] = None
     return Measured(tuple(with_solar), tuple(without_solar), tuple(notes))

@@ -7,6 +7,12 @@ from monitor.tariffs.entries import Entry
 from monitor.tariffs.lines import ALL_HOURS, ENERGY, METERED, NETTED, PEAK_KW
 from monitor.tariffs.tariff import Tariff
 
+_PRICED_BY = {
+    "import_kwh": {"import_kwh", "net_import_kwh", "consumption_kwh"},
+    "export_kwh": {"export_kwh", *NETTED},
+    "controlled_load_kwh": {"controlled_load_kwh"},
+}
+
 
 @dataclass(frozen=True, slots=True)
 class Needs:
@@ -18,6 +24,8 @@ class Needs:
     peak_windows: tuple[str, ...]
     daily: tuple[Entry, ...]
     valued: tuple[Entry, ...]
+    # What crosses the meter, and that no line puts a price on.
+    unpriced: tuple[str, ...]
 
     @classmethod
     def of(cls, tariff: Tariff, entries: Sequence[Entry]) -> "Needs":
@@ -37,6 +45,7 @@ class Needs:
             tuple(sorted(peaks)),
             tuple(entry for entry in entries if entry.line.steps_per == "each_day"),
             tuple(entry for entry in entries if entry.series or entry.line.unless_negative),
+            tuple(q for q, by in _PRICED_BY.items() if all(e.quantity not in by for e in entries)),
         )
 
 

@@ -12,6 +12,7 @@ from monitor.tariffs.banks import KwhBank, MoneyBank
 from monitor.tariffs.bills import (
     KWH,
     Balances,
+    Bank,
     Bill,
     BillPair,
     Carried,
@@ -86,6 +87,8 @@ class _Pricer:
         self.tariff, self.account, self.leaving, self.scale = tariff, account, leaving, scale
         self.plan = plan_for(tariff, account, period)
         self.notes: list[str] = []
+        # By how much the bill with solar, which comes first, raised its debt to the banks.
+        self._put_off = ZERO
 
     def bill(
         self, usages: Sequence[Usage], opening: Balances, solar: bool
@@ -110,18 +113,33 @@ class _Pricer:
             banks.append(bank.close(sheet, tariff.currency, plan.true_up, self.leaving))
             if banks[-1].closing:
                 balances[bank.name] = banks[-1].closing
+            if solar and bank.rule.defers_charges:
+                self._count_debt(banks[-1], bank.rule.net_savings, sheet)
+        if not solar:
+            sheet.add_sum("Timing: charges that wait for true-up with solar", -self._put_off)
         total = sheet.finish()
         if abs(total) > LARGEST_AMOUNT:
             raise OverflowError
         bill = Bill(total, tuple(sheet.lines), sheet.round_total(charges.export_credit), (*banks,))
         return bill, Balances(balances, {} if self.leaving else year_to_date)
 
+    def _count_debt(self, bank: Bank, net_savings: bool, sheet: Sheet) -> None:
+        owed = sheet.round_total(max(-bank.closing, ZERO))
+        if net_savings:
+            self._put_off += owed - sheet.round_total(max(-bank.opening, ZERO))
+        if owed:
+            self.notes.append(
+                f"{owed:f} {bank.unit} of charges wait for true-up. The savings so far "
+                + ("allow for that." if net_savings else "are too high by that much until then.")
+            )
+
     def _write_lines(
         self, sheet: Sheet, charges: Charges, money: dict[str, MoneyBank], solar: bool
     ) -> None:
         for entry in self.plan.entries:
             line, written = entry.line, len(sheet.lines)
-            if not entry.applies or (entry.condition and not charges.within(*entry.condition)):
+            applies = entry.applies and (solar or not entry.needs_system)
+            if not applies or (entry.condition and not charges.within(*entry.condition)):
                 amount = ZERO
             elif entry.quantity:
                 amount = charges.priced(entry)

@@ -150,6 +150,8 @@ class BankRule(Table):
     pay_into: Name | None = None
     # Charges wait in the bank, which may go below zero, and fall due at true-up.
     defers_charges: bool = False
+    # The bill without solar defers the same amount, so that savings never include a debt.
+    net_savings: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -160,6 +162,8 @@ class BankRule(Table):
             raise ValueError("`price` and `pay_into` are for a kWh bank that is paid out")
         if self.defers_charges and self.unit == "kWh":
             raise ValueError("only a money bank can defer charges")
+        if self.net_savings and not self.defers_charges:
+            raise ValueError("`net_savings` needs defers_charges = true")
         return self
 
 

@@ -236,7 +236,9 @@ def test_tehran_blocks_and_a_payment_per_tonne():
 
 
 def test_nem2_lets_summer_credit_cancel_the_winter_before():
-    tariff, account = shipped_tariff("us-ca-nem2"), account_of(commissioned="2021-10-01")
+    text = shipped_texts()["us-ca-nem2"].replace("net_savings = true", "")
+    tariff = tariff_of(text.partition('currency = "USD"')[2], "USD")
+    account = account_of(commissioned="2021-10-01")
 
     def year(summer_kwh):
         carried, totals = Carried(), []
@@ -255,6 +257,43 @@ def test_nem2_lets_summer_credit_cancel_the_winter_before():
 
     assert year(600) == [(30, 390), (10, 10), (10 + 144, 10)]
     assert year(1500) == [(30, 390), (10, 10), (10 - 20, 10)]
+
+
+def test_nem2_does_not_count_deferred_charges_as_savings():
+    tariff, account = shipped_tariff("us-ca-nem2"), account_of(commissioned="2021-10-01")
+    carried, year = Carried(), []
+    for month, bought, sold in (("2026-01", 1000, 0), ("2026-07", 0, 600), ("2026-09", 0, 0)):
+        noon = f"{month}-05 12:00"
+        energy = energy_of(days(month), bought={noon: bought}, sold={noon: sold})
+        year.append(bill_period(tariff, account, days(month), energy, carried))
+        carried = year[-1].carried
+    assert [bills.with_solar.total for bills in year] == [30, 10, 154]
+    # Only July's 600 kWh at 0.36 saved anything.
+    assert [bills.savings for bills in year] == [0, 216, 0]
+    assert any(note.startswith("144.00 USD of charges wait") for note in year[1].notes)
+
+
+@pytest.mark.parametrize("tariff_id", shipped_texts())
+def test_a_shipped_tariff_bills_a_site_of_any_age_that_states_nothing(tariff_id):
+    prices = "start,end,price\n2019-01-01,2028-12-31,0.1"
+    series = shipped_tariff(tariff_id).file.series
+    needed = [name for name, rule in series.items() if rule.otherwise is None]
+    tariff = shipped_tariff(tariff_id, **dict.fromkeys(needed, prices))
+    for day in ("2019-01-01", "2020-02-29", "2022-07-29", "2024-10-22", "2027-03-01"):
+        period = days(day, day)
+        energy = energy_of(period, bought=0.3, sold=0.1, consumption=0.5)
+        bills = bill_period(tariff, account_of(commissioned=day), period, energy, Carried())
+        assert bills.savings > 0
+
+
+@pytest.mark.parametrize(
+    ("commissioned", "credit"),
+    [("2019-01-31", "114.70"), ("2021-05-01", "76.90"), ("2022-07-29", "62.40")],
+)
+def test_german_rates_of_older_systems_are_the_published_ones(commissioned, credit):
+    account = account_of(commissioned=commissioned)
+    bill = bill_of(shipped_tariff("de-eeg"), days("2025-06"), 0, 1000, account).with_solar
+    assert str(bill.export_credit) == credit
 
 
 @pytest.mark.parametrize(
