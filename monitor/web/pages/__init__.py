@@ -2,8 +2,28 @@
 
 from fastapi import APIRouter
 
-from monitor.web.pages import home, payback
+from monitor.web.pages import (
+    bills,
+    cases,
+    devices,
+    energy,
+    fleet,
+    health,
+    history,
+    home,
+    ledger,
+    messages,
+    payback,
+    setup,
+    statements,
+    tariff,
+    utility,
+)
 
 router = APIRouter(include_in_schema=False)
-for _page in (home, payback):
+for _page in (
+    *(home, payback, energy, statements, ledger, health, bills),
+    *(setup, tariff, history, devices, messages),
+    *(fleet, utility, cases),
+):
     router.include_router(_page.router)
