@@ -14,6 +14,8 @@ _TELLING = (Cause.PRICE, Cause.CAP, Cause.UNEXPLAINED)
 # Unrelated errors are taken to scatter over this share of the amount due.
 _SCATTER = 0.5
 _MOST_CHANCE = 0.01
+# Among many rows at one wrong price, a few amounts look like caps by accident.
+_PEERS_OVER_CAP = 5
 _MOST_PEERS = 2_000
 
 
@@ -46,7 +48,7 @@ def _explained(scope: str, credits: list[Decimal], parts: list[Part]) -> Iterato
     shares, doubts = theirs / due, unit / due
     some = slice(_MOST_PEERS)
     for index, part in enumerate(parts):
-        if part.cause is not Cause.UNEXPLAINED:
+        if part.cause is Cause.PRICE:
             continue
         share, doubt = shares[index], doubts[some] + doubts[index]
         # Rows with much the same amount due would share a flat fee as well as a price.
@@ -54,6 +56,8 @@ def _explained(scope: str, credits: list[Decimal], parts: list[Part]) -> Iterato
         expected = 2 * float(doubt[others].sum()) / _SCATTER
         same_price = others & (np.abs(shares[some] - share) <= doubt)
         same_limit = others & (theirs[some] == theirs[index]) & (shares[some] < 1) & (share < 1)
+        if part.cause is Cause.CAP and (same_limit.any() or same_price.sum() < _PEERS_OVER_CAP):
+            continue
         if _beyond_chance(count := int(same_limit.sum()), expected):
             evidence = f"The credit stops at {credits[index]}, as on {_rows(count, scope)}."
             yield index, Part(Cause.CAP, part.amount, evidence)

@@ -160,7 +160,7 @@ def test_swapped_registers(books, with_import):
 @pytest.mark.parametrize(
     ("read", "words"),
     [
-        (("2024-03-03", "2024-04-02"), "are moved 2 days later"),
+        (("2024-03-04", "2024-04-03"), "are moved 3 days later"),
         (("2024-02-25", "2024-03-26"), "are moved 5 days earlier"),
         (("2024-03-01", "2024-03-28"), "end 3 days earlier"),
         (("2024-02-01", "2024-02-29"), "to 2024-02-01 to 2024-02-29"),
