@@ -14,7 +14,7 @@ from monitor.jobs.tariffs import AddedTariff, TariffSummary, add_tariff, list_ta
 from monitor.model.accounts import Permission, Role, Viewer
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
-from monitor.sources.devices.topics import covering, site_claim
+from monitor.sources.devices.topics import NATIVE_ROOT, covering
 from monitor.sources.site_files import site_from_toml
 from monitor.store import users
 from monitor.store.database import Store
@@ -161,16 +161,17 @@ def _check_topics(
     def claims(of: Site) -> set[str]:
         return {claim for binding in usable_bindings(of, profiles) for claim in binding.claims}
 
-    new = claims(site) - (claims(before) if before else set())
-    outside = sorted(claim for claim in new if site_claim(site.id) not in covering(claim))
-    if not outside:
+    if not (new := sorted(claims(site) - (claims(before) if before else set()))):
         return
-    cure = f"Start the prefix with sunledger/{site.id}/, here and on the device"
-    # On a broker that is not ours, anybody's meter may be publishing on an unclaimed topic.
-    if not own_broker:
-        raise InputError(f"devices: '{outside[0]}' is not this site's. {cure}, or ask an admin.")
+    own_tree = f"{NATIVE_ROOT}/{site.id}/"
+    cure = f"Start the prefix with {own_tree}, here and on the device"
     theirs = {claim for other in others for claim in claims(other)}
     around_theirs = {wider for claim in theirs for wider in covering(claim)}
-    for claim in outside:
+    # Such as tele/#, which would shut out every Tasmota device to come.
+    common = {f"{claim.split('/')[0]}/#" for each in profiles.values() for claim in each.claims}
+    for claim in new:
         if claim in around_theirs or theirs.intersection(covering(claim)):
             raise InputError(f"devices: another site uses the topic '{claim}'. {cure}.")
+        # On a broker that is not ours, anybody's meter may be publishing on an unclaimed topic.
+        if claim in common or not (own_broker or f"/{own_tree}" in f"/{claim}"):
+            raise InputError(f"devices: '{claim}' is not this site's. {cure}, or ask an admin.")

@@ -26,6 +26,8 @@ async def take_turn(request: Request) -> AsyncIterator[None]:
     async with AsyncExitStack() as held:
         # A visitor is about to be refused.
         if viewer.role:
+            # A slow upload must not hold a turn while it arrives.
+            await request.form()
             try:
                 async with asyncio.timeout(LONGEST_WAIT_S):
                     await held.enter_async_context(turns.own[viewer.name])
