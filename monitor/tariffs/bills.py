@@ -1,4 +1,7 @@
-"""What goes into pricing and what comes out. All of it can be stored as JSON and read back."""
+"""What goes into pricing and what comes out. All of it can be stored as JSON and read back.
+
+Treat these as values. Most are not frozen, because building frozen ones costs a tenth of a bill.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,7 +22,7 @@ class Valued:
     stood_in: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Usage:
     """One bill's quantities over days on which no price changes.
 
@@ -32,14 +35,14 @@ class Usage:
     valued: dict[str, Valued] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Measured:
     with_solar: tuple[Usage, ...]
     without_solar: tuple[Usage, ...]
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Balances:
     # By bank, or by "bank/window" where kWh are banked by window. Empty banks are left out.
     banks: dict[str, Decimal] = field(default_factory=dict)
@@ -63,7 +66,7 @@ class PriceScale:
     exports: Decimal = Decimal(1)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Line:
     """A credit has a negative price. The amount comes from the exact quantity."""
 
@@ -74,7 +77,7 @@ class Line:
     amount: Decimal
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Bank:
     """opening + earned - used - paid - expired = closing, in kWh or in the currency."""
 
@@ -95,7 +98,7 @@ class Bank:
         return {"name": self.name, "unit": self.unit, **figures}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Bill:
     total: Decimal
     lines: tuple[Line, ...]
@@ -103,7 +106,7 @@ class Bill:
     banks: tuple[Bank, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BillPair:
     with_solar: Bill
     without_solar: Bill

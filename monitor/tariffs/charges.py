@@ -14,7 +14,7 @@ from monitor.tariffs.sheet import Sheet, tidy
 from monitor.tariffs.steps import Row, share_above, stepped, stepped_daily, value_of
 from monitor.tariffs.tariff import Tariff
 
-_PER_KWH = Decimal(MILLIWH_PER_KWH)
+_KWH_PER_MILLIWH = ONE / MILLIWH_PER_KWH
 _MONTHS_IN = {"day": Decimal(12) / 365, "month": ONE}
 _NET, _GROSS = "net_import_kwh", "import_kwh"
 
@@ -114,11 +114,11 @@ class Charges:
             # Where nothing is netted, all imports are net imports.
             for index, key in enumerate(keys if _NET in totals else _keys_for(keys, _GROSS)):
                 if milliwh := totals.get(key):
-                    amounts[index] += milliwh / _PER_KWH
+                    amounts[index] += milliwh * _KWH_PER_MILLIWH
         return amounts
 
     def _peak_kw(self, key: str) -> Decimal:
-        return max(usage.peak_milliw[key] for usage in self._usages) / _PER_KWH
+        return max(usage.peak_milliw[key] for usage in self._usages) * _KWH_PER_MILLIWH
 
     def _price_rows(self, entry: Entry) -> list[Row]:
         line, quantity = entry.line, entry.quantity
@@ -134,7 +134,9 @@ class Charges:
             days = [
                 d for s in entry.spans for d in self._usages[s].daily_milliwh.get(entry.keys[0], ())
             ]
-            return stepped_daily(entry, [day / _PER_KWH for day in days], self._widening(entry))
+            return stepped_daily(
+                entry, [day * _KWH_PER_MILLIWH for day in days], self._widening(entry)
+            )
         return self._stepped(entry, self._amounts(entry.keys, entry.spans))
 
     def _widening(self, entry: Entry) -> Decimal:
@@ -177,7 +179,7 @@ class Charges:
             projected=bool(self._tariff.known_on and parts),
             stood_in=any(part.stood_in for part in parts),
         )
-        kwh = sum(part.milliwh for part in parts) / _PER_KWH
+        kwh = sum(part.milliwh for part in parts) * _KWH_PER_MILLIWH
         rows = self._stepped(entry, [kwh])
         if not entry.series:
             return rows
