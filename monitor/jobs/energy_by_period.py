@@ -119,9 +119,9 @@ def _bar(
     expected, generation = baseline.over(slots), own[Channel.GENERATION]
     amounts = {channel: _amount(intervals) for channel, intervals in own.items()}
     comparable = int(expected.milliwh[generation.known].sum())
-    if not comparable and not generation.milliwh.any():
+    if not generation.milliwh.any() and comparable <= _NEGLIGIBLE_SHARE * expected.milliwh.sum():
         # Only the night's certain zeros are known.
-        amounts[Channel.GENERATION] = Amount(None)
+        amounts[Channel.GENERATION], comparable = Amount(None), 0
     share = int(generation.milliwh.sum()) / comparable if comparable else None
     return Bar(period, amounts, expected.total_kwh, share)
 

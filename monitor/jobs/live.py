@@ -10,6 +10,7 @@ from monitor.metering.channels import MAIN_CHANNELS, derive
 from monitor.metering.merge import Feed, merge_feeds
 from monitor.metering.quality import is_actual
 from monitor.metering.samples import Rules
+from monitor.metering.shape import is_night
 from monitor.metering.spread import HOUR_MS
 from monitor.model.calendar import SLOT_MS, SLOTS_PER_HOUR, epoch_ms, slot_of
 from monitor.model.energy import MILLIWH_PER_WH, Channel, Intervals, Quality
@@ -22,6 +23,8 @@ from monitor.store.samples import read_samples
 
 # An older reading says nothing of now.
 FRESH_MS = 20 * 60_000
+# Over less time, a counter's last digit would be most of the figure.
+_LEAST_SPAN_MS = 30_000
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,13 @@ def live_power(store: Store, site: Site, now: datetime) -> Live | None:
                     milliw = _milliw(connection, site, reading, series[reading.key])
                 life = range(min(reading.time_ms // SLOT_MS, slots.start) + 1)
                 feeds.append(Feed(reading.key, _one_slot(slots, milliw, is_power), life))
-    channels = derive(merge_feeds(site, feeds, slots).channels)
+    reported = dict(merge_feeds(site, feeds, slots).channels)
+    generation = reported.get(Channel.GENERATION)
+    # Many inverters sleep at night.
+    dark = is_night(slots, (site.latitude, site.longitude)).all()
+    if generation is not None and dark and not generation.known.all():
+        reported[Channel.GENERATION] = _one_slot(slots, 0, is_power=True)
+    channels = derive(reported)
     last_ms = max(reading.time_ms for reading in latest)
     return Live(
         datetime.fromtimestamp(last_ms / 1000, UTC),
@@ -81,8 +90,8 @@ def _flow_of(reading: Reading) -> tuple[str, Channel]:
 def _milliw(connection: Connection, site: Site, reading: Reading, series_id: int) -> float | None:
     key, milliw = reading.key, float(reading.value_milli)
     if key.kind is not SeriesKind.POWER:
-        samples = read_samples(connection, series_id, reading.time_ms - SLOT_MS, reading.time_ms)
-        if len(samples.time_ms) < 2 or samples.time_ms[0] == reading.time_ms:
+        samples = read_samples(connection, series_id, reading.time_ms - FRESH_MS, reading.time_ms)
+        if reading.time_ms - samples.time_ms.min(initial=reading.time_ms) < _LEAST_SPAN_MS:
             return None
         step_milliwh = reading.value_milli - int(samples.value_milli[0])
         milliw = step_milliwh * HOUR_MS / (reading.time_ms - int(samples.time_ms[0]))
@@ -95,6 +104,7 @@ def _milliw(connection: Connection, site: Site, reading: Reading, series_id: int
 
 
 def _one_slot(slots: range, milliw: float | None, is_power: bool) -> Intervals:
+    """An average gets the next best quality, so that it shows in whatever follows from it."""
     if milliw is None:
         return Intervals.missing(slots)
     milliwh = np.array([round(milliw / SLOTS_PER_HOUR)], np.int64)

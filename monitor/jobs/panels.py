@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from statistics import median
 
-import numpy as np
 from sqlalchemy import Connection
 
 from monitor.jobs.energy import read_generators
@@ -51,7 +50,7 @@ def compare_units(connection: Connection, site: Site, now: datetime) -> dict[str
         return Unit(
             name,
             int(own.milliwh.sum()) / MILLIWH_PER_KWH,
-            np.count_nonzero(own.known & daylight) / max(np.count_nonzero(daylight), 1),
+            int((own.known & daylight).sum()) / max(int(daylight.sum()), 1),
             median(ratios) if ratios else None,
         )
 

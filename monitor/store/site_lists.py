@@ -1,18 +1,22 @@
 """Lists across many sites, cut to a viewer's and to one page by the database."""
 
+import json
 from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
 from sqlalchemy import (
+    ARRAY,
     JSON,
     ColumnElement,
     Connection,
     Row,
     Select,
-    bindparam,
+    String,
+    any_,
     case,
     cast,
     func,
+    literal,
     or_,
     select,
     true,
@@ -36,16 +40,16 @@ Page = tuple[Sequence[Row[Any]], int]
 def site_names(connection: Connection, among: Among, most: int | None = None) -> dict[str, str]:
     """By id. A site without a name goes by its id."""
     query = select(sites.c.id, func.coalesce(_name(connection), sites.c.id))
-    query = query.where(_among(sites.c.id, among)).order_by(sites.c.id).limit(most)
+    query = query.where(_among(connection, sites.c.id, among)).order_by(sites.c.id).limit(most)
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def sites_by_currency(connection: Connection, among: Among) -> dict[str, int]:
-    query = select(sites.c.currency, func.count()).where(_among(sites.c.id, among))
+    query = select(sites.c.currency, func.count()).where(_among(connection, sites.c.id, among))
     return {row[0]: row[1] for row in connection.execute(query.group_by(sites.c.currency))}
 
 
-def open_losses(connection: Connection, among: Among) -> Sequence[Row[Any]]:
+def open_losses(connection: Connection, among: Among) -> Sequence[Row[Any, int, Any, Any]]:
     """For each currency: the sites with an open incident, and what is known of their losses."""
     query = select(
         sites.c.currency,
@@ -55,7 +59,7 @@ def open_losses(connection: Connection, among: Among) -> Sequence[Row[Any]]:
         .filter(incidents.c.losing_minor_per_day.is_not(None))
         .label("priced_milliwh"),
     )
-    query = query.join_from(incidents, sites).where(OPEN, _among(sites.c.id, among))
+    query = query.join_from(incidents, sites).where(OPEN, _among(connection, sites.c.id, among))
     return connection.execute(query.group_by(sites.c.currency).order_by(sites.c.currency)).all()
 
 
@@ -100,7 +104,11 @@ def fleet_page(
         .outerjoin(losing, losing.c.site_id == sites.c.id)
         .outerjoin(standings, standings.c.site_id == sites.c.id)
         .outerjoin(assessments, assessments.c.site_id == sites.c.id)
-        .where(_among(sites.c.id, among), shown[show], losing.c.of_kind > 0 if kind else true())
+        .where(
+            _among(connection, sites.c.id, among),
+            shown[show],
+            losing.c.of_kind > 0 if kind else true(),
+        )
     )
     if search:
         # SQLite folds the case of ASCII letters alone.
@@ -115,7 +123,7 @@ def fleet_page(
 def incidents_page(connection: Connection, among: Among, only_open: bool, rows: range) -> Page:
     """Ids: the open ones first, of those the unacknowledged, and then the newest."""
     query = select(incidents.c.id).where(
-        OPEN if only_open else STANDING, _among(incidents.c.site_id, among)
+        OPEN if only_open else STANDING, _among(connection, incidents.c.site_id, among)
     )
     seen = case((OPEN & incidents.c.acknowledged_ms.is_(None), 0), (OPEN, 1), else_=2)
     order = (seen, incidents.c.first_day.desc(), incidents.c.id)
@@ -128,7 +136,7 @@ def doubtful_sites_page(connection: Connection, among: Among, rows: range) -> Pa
         select(series.c.site_id)
         .join(counter_events, counter_events.c.series_id == series.c.id)
         .where(counter_events.c.kind.in_(DOUBTFUL_KINDS), counter_events.c.verdict.is_(None))
-        .where(series.c.panel_input == "", _among(series.c.site_id, among))
+        .where(series.c.panel_input == "", _among(connection, series.c.site_id, among))
     )
     return _page(connection, query.distinct().order_by(series.c.site_id), rows)
 
@@ -145,9 +153,13 @@ def _weight(minor_per_milliwh: float | None) -> ColumnElement[Any]:
     return func.coalesce(incidents.c.losing_minor_per_day, milliwh * minor_per_milliwh)
 
 
-def _among(column: ColumnElement[str], among: Among) -> ColumnElement[bool]:
-    # Written into the statement, because a fleet may have more sites than a query has parameters.
-    return true() if among is None else column.in_(bindparam(None, [*among], literal_execute=True))
+def _among(connection: Connection, column: ColumnElement[str], among: Among) -> ColumnElement[bool]:
+    """As one parameter, because a fleet may have more sites than a query may have parameters."""
+    if among is None:
+        return true()
+    if connection.dialect.name == "postgresql":
+        return column == any_(literal(list(among), ARRAY(String)))
+    return column.in_(select(func.json_each(json.dumps(list(among))).table_valued("value")))
 
 
 def _name(connection: Connection) -> ColumnElement[str]:

@@ -85,7 +85,10 @@ def energy_chart(energy: "EnergyByPeriod", channels: Sequence[Channel]) -> Figur
         expected = [bar.baseline_kwh for bar in energy.bars]
         traces.append({"name": "Expected", "y": expected, "mode": "markers", "marker": dash})
     shared = {"x": labels, "hovertemplate": "%{y:,.1f} kWh"}
-    layout = {"xaxis": {"type": "category", "tickangle": 0}, "yaxis": {"tickformat": ",~r"}}
+    layout = {
+        "xaxis": {"type": "category", "autotickangles": [0, 90]},
+        "yaxis": {"tickformat": ",~r"},
+    }
     return {"data": [trace | shared for trace in traces], "layout": layout}
 
 

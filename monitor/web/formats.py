@@ -33,7 +33,8 @@ def number(value: float | Decimal | None, decimals: int = 0) -> str:
     if value is None:
         return UNKNOWN
     pattern = f"#,##0.{'#' * decimals}".rstrip(".")
-    return format_decimal(round(value, decimals) + 0, pattern, _LOCALE).replace("-", _MINUS)
+    text = format_decimal(value, pattern, _LOCALE)
+    return "0" if text == "-0" else text.replace("-", _MINUS)
 
 
 def kwh(value: float | Decimal | None, decimals: int = 0) -> str:
@@ -61,13 +62,13 @@ def day(value: date | None) -> str:
     return UNKNOWN if value is None else format_date(value, "d MMM y", _LOCALE)
 
 
-def month(label: str | None) -> str:
+def month(label: str | None, short: bool = False) -> str:
     """Of a period's label, or of a payback that never comes."""
     if label is None:
         return UNKNOWN
     if label == "never":
         return "Never"
-    return format_date(date.fromisoformat(f"{label}-01"), "MMMM y", _LOCALE)
+    return format_date(date.fromisoformat(f"{label}-01"), "MMM y" if short else "MMMM y", _LOCALE)
 
 
 def moment(instant: datetime | None, zone: tzinfo) -> str:

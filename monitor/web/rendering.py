@@ -14,8 +14,6 @@ _templates = Environment(
     loader=PackageLoader("monitor.web"),
     autoescape=True,
     undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
 )
 _templates.filters.update(FILTERS, for_page=for_page)
 _templates.globals.update(NAMES, Permission=Permission)

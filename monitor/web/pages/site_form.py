@@ -23,16 +23,16 @@ class Question(NamedTuple):
 
 
 PLACE_QUESTIONS = (
-    Question("name", "Name", "Such as Home, or the street.", "text"),
-    Question("commissioned", "Switched on", "The day the panels began to work.", "date", True),
+    Question("name", "Name", "Such as Home.", "text"),
+    Question("commissioned", "Switched on", "The panels' first day.", "date", True),
     Question("timezone", "Time zone", "Such as Europe/Amsterdam.", "text", True),
-    Question("latitude", "Latitude", "Any map shows it. South is negative.", required=True),
-    Question("longitude", "Longitude", "West is negative.", required=True),
+    Question("latitude", "Latitude", "From a map. South is minus.", required=True),
+    Question("longitude", "Longitude", "West is minus.", required=True),
 )
 MONEY_QUESTIONS = (
     Question("investment.cost", "What it cost", "With the battery, if any.", required=True),
     Question("investment.subsidy", "Subsidy", "If you received any."),
-    Question("consumption.yearly_kwh", "Yearly use, kWh", "From a bill before the panels."),
+    Question("consumption.yearly_kwh", "Yearly use, kWh", "Optional. From an old bill."),
 )
 QUOTE_QUESTIONS = (
     Question("quote.yearly_kwh", "Quoted output, kWh a year"),
@@ -62,8 +62,8 @@ def array_questions(index: int) -> list[Question]:
     later = Question(f"{path}.commissioned", "Added on", "Only if later than the rest.", "date")
     return [
         Question(f"{path}.kwp", "Size, kWp", "10 panels of 400 W are 4 kWp.", required=not index),
-        Question(f"{path}.tilt", "Tilt, degrees", "0 is flat. Empty if you do not know."),
-        Question(f"{path}.azimuth", "Facing, degrees", "East 90, south 180, west 270."),
+        Question(f"{path}.tilt", "Tilt, degrees", "Optional. 0 is flat."),
+        Question(f"{path}.azimuth", "Facing, degrees", "Optional. East 90, south 180."),
         *[later] * bool(index),
     ]
 
