@@ -13,7 +13,7 @@ from monitor.finance.measures import Life
 from monitor.finance.projection import FlowsIn, Leg, bill_in_turn, held_under, price_scale
 from monitor.finance.returns import Floats, payback_step, payback_steps
 from monitor.finance.statement import Statement
-from monitor.finance.timeline import Timeline, money
+from monitor.finance.timeline import Timeline, money, months_apart
 from monitor.jobs.history import History
 from monitor.jobs.spans import billing_spans
 from monitor.model.calendar import ONE_DAY, Period, add_months
@@ -80,14 +80,11 @@ def make_forecast(connection: Connection, history: History) -> Forecast:
     timeline, investment = life.timeline, life.investment
     savings = _monthly_savings(timeline, billed)
 
-    def per_unit_of(lowered: FlowsIn) -> Floats:
-        return (savings - _monthly_savings(timeline, bill_legs(legs, lowered))) / _NUDGE
-
     futures = history.uncertainty.futures(
         timeline.first_day.month,
         savings,
-        per_unit_of(partial(history.flows, generation=1 - _NUDGE)),
-        per_unit_of(partial(history.flows, use=1 - _NUDGE)),
+        _response(history, timeline, billed, partial(history.flows, generation=1 - _NUDGE)),
+        _response(history, timeline, billed, partial(history.flows, use=1 - _NUDGE)),
     )
     futures += life.benefits - savings
     likely = payback_step(investment, life.benefits) or np.inf
@@ -188,6 +185,33 @@ def life_of(
         -monthly(e for e in entries if e.kind in RUNNING_COST_KINDS) - timeline.spread(costs),
         *(timeline.spread((period, kwh[i]) for period, kwh in energy) for i in range(4)),
     )
+
+
+def _response(
+    history: History, timeline: Timeline, billed: Sequence[Billed], lowered: FlowsIn
+) -> Floats:
+    """Each month's change in savings, per unit of what was lowered.
+
+    Only the range rests on it, so two years in five are billed and the second is repeated.
+    """
+    sampled: list[Billed] = []
+    legs, skipped = [], []
+    # A site that is not built yet is counted from its first day.
+    origin = max(history.today, timeline.first_day)
+    for index, each in enumerate(billed):
+        year = months_apart(origin, each.leg.period.start) // 12
+        if year > 0 and year % 5 > 1:
+            skipped.append((each.leg.period, 1.0))
+            continue
+        resumes = sampled and sampled[-1] is not billed[index - 1]
+        opening = each.leg.opening or (billed[index - 1].bills.carried if resumes else None)
+        legs.append(replace(each.leg, opening=opening))
+        sampled.append(each)
+    change = _monthly_savings(timeline, sampled)
+    change -= _monthly_savings(timeline, bill_legs(legs, lowered))
+    for month in np.flatnonzero(timeline.spread(skipped)[12:]):
+        change[month + 12] = change[month]
+    return change / _NUDGE
 
 
 def _monthly_savings(timeline: Timeline, billed: Sequence[Billed]) -> Floats:
