@@ -21,34 +21,44 @@ _SLOT_SCATTER = 0.55
 _DAY_SCATTER = 0.2
 
 
-def stated_consumption_milliwh(use: ExpectedUse, zone: ZoneInfo, slots: range) -> NDArray[np.int64]:
-    """Each calendar month adds up to its stated amount. A slot always gets the same value."""
+def stated_consumption_milliwh(
+    use: ExpectedUse, zone: ZoneInfo, slots: range, smooth: bool = False
+) -> NDArray[np.int64]:
+    """Each calendar month adds up to its stated amount. A slot always gets the same value.
+
+    A smooth load follows the hourly shape exactly, every day.
+    """
     months = months_between(day_of(slots.start, zone), day_of(slots.stop - 1, zone))
-    whole = np.concatenate([_month_milliwh(use, zone, month) for month in months])
+    whole = np.concatenate([_month_milliwh(use, zone, month, smooth) for month in months])
     skipped = slots.start - months[0].slots(zone).start
     return whole[skipped : skipped + len(slots)]
 
 
-def _month_milliwh(use: ExpectedUse, zone: ZoneInfo, month: Period) -> NDArray[np.int64]:
+def _month_milliwh(
+    use: ExpectedUse, zone: ZoneInfo, month: Period, smooth: bool
+) -> NDArray[np.int64]:
     if use.monthly_kwh is not None:
         kwh = use.monthly_kwh[month.start.month - 1]
     else:
         assert use.yearly_kwh is not None
         year_days = month.start.replace(month=12, day=31).timetuple().tm_yday
         kwh = use.yearly_kwh * month.days / year_days
-    shares = _running_shares(use.hourly_shape or USUAL_HOURLY_SHAPE, zone, month)
+    shares = _running_shares(use.hourly_shape or USUAL_HOURLY_SHAPE, zone, month, smooth)
     return np.asarray(np.diff(np.rint(shares * kwh * MILLIWH_PER_KWH), prepend=0), np.int64)
 
 
 @lru_cache(maxsize=640)
-def _running_shares(shape: tuple[float, ...], zone: ZoneInfo, month: Period) -> NDArray[np.float64]:
+def _running_shares(
+    shape: tuple[float, ...], zone: ZoneInfo, month: Period, smooth: bool
+) -> NDArray[np.float64]:
     """Stored promises rest on these values: never change them."""
     hours = _local_hours(month, zone)
     weights = np.array(shape)[hours % 24]
-    # RandomState, because NumPy promises that its stream never changes.
-    draw = np.random.RandomState(month.start.toordinal())
-    weights *= draw.lognormal(0, _DAY_SCATTER, month.days + 1)[hours // 24]
-    weights *= draw.lognormal(0, _SLOT_SCATTER, len(hours))
+    if not smooth:
+        # RandomState, because NumPy promises that its stream never changes.
+        draw = np.random.RandomState(month.start.toordinal())
+        weights *= draw.lognormal(0, _DAY_SCATTER, month.days + 1)[hours // 24]
+        weights *= draw.lognormal(0, _SLOT_SCATTER, len(hours))
     return np.asarray(np.cumsum(weights) / weights.sum())
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from monitor.finance.flows import Flows
 from monitor.finance.returns import growth_factor
+from monitor.finance.timeline import months_apart
 from monitor.model.assumptions import PriceGrowth
 from monitor.model.calendar import Period
 from monitor.tariffs import Account, BillPair, Carried, PriceScale, Tariff, bill_period
@@ -46,9 +47,12 @@ def bill_in_turn(legs: Iterable[Leg], flows_in: FlowsIn) -> Iterator[tuple[BillP
         yield bills, flows
 
 
-def price_scale(growth: PriceGrowth, since: date, day: date) -> PriceScale | None:
-    """Prices step up on each anniversary of `since`."""
-    years = day.year - since.year - ((day.month, day.day) < (since.month, since.day))
+def price_scale(
+    growth: PriceGrowth, since: date, day: date, monthly: bool = False
+) -> PriceScale | None:
+    """Prices step up on each anniversary of `since`, or else in each month from its own on."""
+    anniversaries = day.year - since.year - ((day.month, day.day) < (since.month, since.day))
+    years = (months_apart(since, day) + 1) / 12 if monthly else anniversaries
     if years <= 0 or not (growth.import_percent or growth.export_percent):
         return None
     percents = (growth.import_percent, growth.export_percent)

@@ -14,7 +14,7 @@ from monitor.finance.projection import Leg, bill_in_turn, price_scale
 from monitor.finance.returns import Floats, payback_step
 from monitor.finance.timeline import Timeline
 from monitor.model.assumptions import PriceGrowth
-from monitor.model.calendar import SLOTS_PER_DAY, Period, first_slot_of
+from monitor.model.calendar import SLOTS_PER_DAY, Period, first_slot_of, months_between
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.money import round_money
 from monitor.model.site import ExpectedUse
@@ -42,6 +42,10 @@ class Terms:
     growth: PriceGrowth
     # What brings the modelled savings to the installer's quote.
     quote_factor: float = 1.0
+    # A plan states what each calendar month generates when new, and may simplify use and prices.
+    monthly_kwh: tuple[float, ...] | None = None
+    smooth_use: bool = False
+    monthly_price_steps: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ class Promised:
 
     def leg(self, period: Period, closing: bool = False) -> Leg:
         terms, day_one = self.terms, self.terms.life.start
-        scale = price_scale(terms.growth, day_one, period.start)
+        scale = price_scale(terms.growth, day_one, period.start, terms.monthly_price_steps)
         return Leg(period, for_projection(self.tariff, day_one), terms.account, scale, closing)
 
     def remaining_share(self, slot: float) -> float:
@@ -64,34 +68,44 @@ class Promised:
         return float(np.interp(age_years, range(len(terms.ageing)), terms.ageing))
 
     def generation(self, period: Period) -> Floats:
-        slots = period.slots(self.terms.account.zone)
-        first_day, skipped = divmod(slots.start, SLOTS_PER_DAY)
-        days = np.arange(first_day, slots.stop // SLOTS_PER_DAY + 1)
-        rows = self._when_new[typical_rows(days * HOURS_PER_DAY) // HOURS_PER_DAY]
+        zone, monthly_kwh = self.terms.account.zone, self.terms.monthly_kwh
+        slots = period.slots(zone)
         share = self.remaining_share((slots.start + slots.stop) / 2)
-        return rows.ravel()[skipped : skipped + len(slots)] * share
+        if monthly_kwh is None:
+            return self._new_in(slots) * share
+        months, parts = months_between(period.start, period.end), []
+        for month in months:
+            shape = self._new_in(month.slots(zone))
+            milliwh = monthly_kwh[month.start.month - 1] * MILLIWH_PER_KWH
+            parts.append(shape * (milliwh * share / max(shape.sum(), 1)))
+        return np.concatenate(parts)[slots.start - months[0].slots(zone).start :][: len(slots)]
 
     def consumption(self, period: Period) -> Floats:
-        zone = self.terms.account.zone
-        milliwh = stated_consumption_milliwh(self.terms.use, zone, period.slots(zone))
+        terms, zone = self.terms, self.terms.account.zone
+        milliwh = stated_consumption_milliwh(terms.use, zone, period.slots(zone), terms.smooth_use)
         return milliwh.astype(np.float64)
 
     def flows(self, period: Period) -> Flows:
         coupling = Coupling(self.terms.export_limit_kw)
         return coupling.flows(self.generation(period), self.consumption(period))
 
-    def savings(self, through: date) -> tuple["PromisedPeriod", ...]:
+    def legs(self, through: date) -> list[Leg]:
         """From commissioning to the period that holds `through`, or the end of the life."""
-        life, currency = self.terms.life, self.tariff.currency
+        life = self.terms.life
         whole = billing_periods(self.tariff, self.terms.account, life.start, min(through, life.end))
-        legs = [self.leg(Period(each.start, min(each.end, life.end))) for each in whole]
-        periods, total, shown = [], Decimal(0), Decimal(0)
-        for leg, (bills, _) in zip(legs, bill_in_turn(legs, self.flows), strict=True):
-            # The running sum is what is rounded, so that a quoted total is met exactly.
-            total += bills.savings * Decimal(self.terms.quote_factor)
-            periods.append(PromisedPeriod(leg.period, round_money(total - shown, currency)))
-            shown += periods[-1].savings
-        return tuple(periods)
+        return [self.leg(Period(each.start, min(each.end, life.end))) for each in whole]
+
+    def savings(self, through: date) -> tuple["PromisedPeriod", ...]:
+        legs, factor = self.legs(through), Decimal(self.terms.quote_factor)
+        billed = zip(legs, bill_in_turn(legs, self.flows), strict=True)
+        exact = ((leg.period, bills.savings * factor) for leg, (bills, _) in billed)
+        return rounded_periods(exact, self.tariff.currency)
+
+    def _new_in(self, slots: range) -> Floats:
+        first_day, skipped = divmod(slots.start, SLOTS_PER_DAY)
+        days = np.arange(first_day, slots.stop // SLOTS_PER_DAY + 1)
+        rows = self._when_new[typical_rows(days * HOURS_PER_DAY) // HOURS_PER_DAY]
+        return rows.ravel()[skipped : skipped + len(slots)]
 
     @cached_property
     def _when_new(self) -> Floats:
@@ -105,6 +119,18 @@ class Promised:
 class PromisedPeriod:
     period: Period
     savings: Decimal
+
+
+def rounded_periods(
+    savings: Iterable[tuple[Period, Decimal]], currency: str
+) -> tuple[PromisedPeriod, ...]:
+    """The running sum is what is rounded, so that a quoted total is met exactly."""
+    periods, total, shown = [], Decimal(0), Decimal(0)
+    for period, amount in savings:
+        total += amount
+        periods.append(PromisedPeriod(period, round_money(total - shown, currency)))
+        shown += periods[-1].savings
+    return tuple(periods)
 
 
 @dataclass(frozen=True)

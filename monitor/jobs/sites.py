@@ -78,6 +78,16 @@ def add_site_files(
     return _save_all(store, described, now, track)
 
 
+def add_promised_site(
+    connection: Connection, described: Described, promise: NewPromise, now: datetime
+) -> SiteChange:
+    """A new site whose promise has been made elsewhere."""
+    site = described.site
+    if find_site(connection, site.id):
+        raise InputError(f"There is a site '{site.id}' already. Choose another id.")
+    return _save(connection, site, _check(connection, [described])[site.id], promise, now)
+
+
 def list_sites(store: Store, ids: Sequence[str] | None = None) -> list[SiteSummary]:
     with store.reading() as connection:
         sites = all_sites(connection) if ids is None else [load_site(connection, i) for i in ids]
