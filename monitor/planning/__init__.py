@@ -1,0 +1,1 @@
+"""Sizing and appraising a system, and studying a region."""

@@ -1,0 +1,1 @@
+"""Rooftop potential, region by region."""
