@@ -9,6 +9,19 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "changes",
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("time_ms", sa.BigInteger(), nullable=False),
+        sa.Column("user_name", sa.String(), nullable=True),
+        sa.Column("via", sa.String(), nullable=False),
+        sa.Column("action", sa.String(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=True),
+        sa.Column("detail", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("number"),
+    )
+    op.create_index(op.f("ix_changes_site_id"), "changes", ["site_id"], unique=False)
+    op.create_index(op.f("ix_changes_user_name"), "changes", ["user_name"], unique=False)
+    op.create_table(
         "counter_decisions",
         sa.Column("series_id", sa.Integer(), nullable=False),
         sa.Column("start_ms", sa.BigInteger(), nullable=False),
@@ -143,6 +156,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("series_id"),
     )
     op.create_table(
+        "users",
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("role", sa.String(), nullable=False),
+        sa.Column("password_hash", sa.String(), nullable=False),
+        sa.Column("added_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+    )
+    op.create_table(
         "weather_calls",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("service", sa.String(), nullable=False),
@@ -268,6 +289,21 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id"),
     )
     op.create_table(
+        "grants",
+        sa.Column("user_name", sa.String(), nullable=False),
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.ForeignKeyConstraint(
+            ["user_name"],
+            ["users.name"],
+        ),
+        sa.PrimaryKeyConstraint("user_name", "site_id"),
+    )
+    op.create_index(op.f("ix_grants_site_id"), "grants", ["site_id"], unique=False)
+    op.create_table(
         "imports",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("site_id", sa.String(), nullable=False),
@@ -307,6 +343,18 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_incidents_site_id"), "incidents", ["site_id"], unique=False)
+    op.create_table(
+        "live_snapshots",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("made_ms", sa.BigInteger(), nullable=False),
+        sa.Column("last_reading_ms", sa.BigInteger(), nullable=True),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
+    )
     op.create_table(
         "notification_targets",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -379,6 +427,18 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_table(
+        "sessions",
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("user_name", sa.String(), nullable=False),
+        sa.Column("expires_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["user_name"],
+            ["users.name"],
+        ),
+        sa.PrimaryKeyConstraint("digest"),
+    )
+    op.create_index(op.f("ix_sessions_user_name"), "sessions", ["user_name"], unique=False)
+    op.create_table(
         "stale",
         sa.Column("site_id", sa.String(), nullable=False),
         sa.Column("from_slot", sa.Integer(), nullable=False),
@@ -420,6 +480,25 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "period_start", "revision"),
     )
     op.create_table(
+        "summarised_periods",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("period", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id", "period"),
+    )
+    op.create_table(
+        "summary_wishes",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
+    )
+    op.create_table(
         "tariff_prices",
         sa.Column("tariff_id", sa.String(), nullable=False),
         sa.Column("series", sa.String(), nullable=False),
@@ -440,6 +519,37 @@ def upgrade() -> None:
             ["tariff_texts.digest"],
         ),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "tokens",
+        sa.Column("id", sa.String(), nullable=False),
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("user_name", sa.String(), nullable=False),
+        sa.Column("label", sa.String(), nullable=False),
+        sa.Column("access", sa.String(), nullable=False),
+        sa.Column("issued_ms", sa.BigInteger(), nullable=False),
+        sa.Column("expires_ms", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["user_name"],
+            ["users.name"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_tokens_digest"), "tokens", ["digest"], unique=True)
+    op.create_index(op.f("ix_tokens_user_name"), "tokens", ["user_name"], unique=False)
+    op.create_table(
+        "totals_snapshots",
+        sa.Column("site_id", sa.String(), nullable=False),
+        sa.Column("made_ms", sa.BigInteger(), nullable=False),
+        sa.Column("mark_count", sa.BigInteger(), nullable=False),
+        sa.Column("forecast_ms", sa.BigInteger(), nullable=False),
+        sa.Column("assessment_stamp", sa.String(), nullable=False),
+        sa.Column("document", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"],
+            ["sites.id"],
+        ),
+        sa.PrimaryKeyConstraint("site_id"),
     )
     op.create_table(
         "utility_figures",
@@ -502,4 +612,18 @@ def upgrade() -> None:
             ["notification_targets.id"],
         ),
         sa.PrimaryKeyConstraint("target_id", "incident_id"),
+    )
+    op.create_table(
+        "private_tariffs",
+        sa.Column("tariff_id", sa.String(), nullable=False),
+        sa.Column("user_name", sa.String(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["tariff_id"],
+            ["tariffs.id"],
+        ),
+        sa.ForeignKeyConstraint(
+            ["user_name"],
+            ["users.name"],
+        ),
+        sa.PrimaryKeyConstraint("tariff_id"),
     )
