@@ -26,6 +26,12 @@ class Store:
     """The database in a home folder, created or brought up to date on opening."""
 
     def __init__(self, home: Path | str | None = None, lock_wait_s: float = LOCK_WAIT_S) -> None:
+        if os.environ.get("SUNLEDGER_DATABASE_URL"):
+            # Going on with SQLite would put the data where the user does not expect it.
+            raise InputError(
+                "SUNLEDGER_DATABASE_URL is set, but this version keeps its data only in SQLite, "
+                "in SUNLEDGER_HOME. Unset it."
+            )
         self.home = (default_home() if home is None else Path(home)).absolute()
         path = self.home / DATABASE_FILE
         try:

@@ -35,3 +35,9 @@ def test_first_use_by_several_at_once_makes_one_private_store(home):
         for opened in pool.map(Store, [home] * 4):
             opened.close()
     assert stat.S_IMODE((home / DATABASE_FILE).stat().st_mode) == 0o600
+
+
+def test_another_database_is_refused_rather_than_ignored(home, cli, monkeypatch):
+    monkeypatch.setenv("SUNLEDGER_DATABASE_URL", "postgresql://localhost/sunledger")
+    assert "only in SQLite" in cli("site", "list", code=2).err
+    assert not home.exists()
