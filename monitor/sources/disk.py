@@ -20,8 +20,9 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
             # A pipe has no size, so the read is bounded too.
             data = b"" if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
             too_large = max(len(data), path.stat().st_size) > max_bytes
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Check the path.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: {reason}. Check the path.") from None
     if too_large:
         raise InputError(
             f"{path} is over the limit of {max_bytes:,} bytes. Check that it is the right file, "
