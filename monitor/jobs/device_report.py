@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.jobs.devices import load_profiles
 from monitor.jobs.meter import meter_pending
+from monitor.jobs.reinterpret import is_set_aside
 from monitor.jobs.review import waiting_steps
 from monitor.model.device import Device
 from monitor.model.energy import MILLIWH_PER_KWH
@@ -102,7 +103,8 @@ def _site_devices(
 ) -> SiteDevices:
     series: dict[str, dict[SeriesKey, int]] = defaultdict(dict)
     for key, series_id in sorted(device_series(connection, [site.id]).items()):
-        series[key.source][key] = series_id
+        if not is_set_aside(key):
+            series[key.source][key] = series_id
     statuses, rejections = read_statuses(connection, site.id), read_rejections(connection, site.id)
     listed = {device.id: device for device in site.devices}
     doubtful = Counter(step.source for step in waiting_steps(connection, site, _ALL_SLOTS))

@@ -34,6 +34,7 @@ from monitor.store.devices import (
     device_series,
     latest_reading,
     save_statuses,
+    undo_skew,
 )
 from monitor.store.landing import file_landed, land_readings
 from monitor.store.readings import add_readings
@@ -147,11 +148,16 @@ class Ingest:
     def _write(self, batch: "_Batch") -> None:
         if not (batch.readings or batch.rejections or self._decoder.statuses):
             return
-        series_ids, large = self._series_ids, len(batch.readings) >= _LARGE_BATCH
+        series_ids, misdated = self._series_ids, self._decoder.misdated
+        large = len(batch.readings) >= _LARGE_BATCH and not misdated
+        if misdated:
+            self.rest()
         with self._store.writing() as connection:
             added = add_series(connection, batch.new_series) if batch.new_series else {}
             keep = land_readings if large else add_readings
             keep(connection, batch.readings, series_ids | added if added else series_ids)
+            for device, stamp in misdated:
+                undo_skew(connection, *device, stamp.steady_times_ms, stamp.skew_ms)
             if batch.rejections:
                 add_rejections(connection, batch.rejections.values())
             if self._decoder.statuses:

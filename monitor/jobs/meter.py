@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from monitor.metering.events import OPEN_MS, Event, EventKind
-from monitor.metering.judge import HINDSIGHT_MS
+from monitor.metering.judge import HINDSIGHT_MS, LONGEST_FROZEN_MS
 from monitor.metering.quality import choose
 from monitor.metering.samples import Rules, Samples
 from monitor.metering.series import meter_samples
@@ -76,10 +76,15 @@ class _Result(NamedTuple):
 def meter_pending(
     store: Store, now: datetime, site_ids: Collection[str] | None = None
 ) -> dict[str, str]:
-    """Meter what has arrived. Returns the error of each site that failed; its marks stay."""
+    """Meter what has arrived. Returns the error of each site that failed; its marks stay.
+
+    Unless sites are named, readings that only add to the running slot wait for its end.
+    """
     file_landed(store)
+    slot_ms = epoch_ms(now) // SLOT_MS * SLOT_MS
+    running_ms = range(slot_ms, slot_ms + SLOT_MS) if site_ids is None else None
     with store.reading() as connection:
-        pending = unmetered_sites(connection, site_ids)
+        pending = unmetered_sites(connection, site_ids, running_ms)
     failures: dict[str, str] = {}
     waiting: list[_Result] = []
     for site_id in pending:
@@ -117,7 +122,7 @@ def read_window(connection: Connection, series_id: int, from_ms: int, last_ms: i
         if not inside:
             break
         anchor_ms = min(inside)
-    context_ms = times_before(connection, series_id, anchor_ms - REFRESH_MS)[0]
+    context_ms = times_before(connection, series_id, anchor_ms - REFRESH_MS)[1]
     samples = read_samples(connection, series_id, context_ms, last_ms)
     return Window(samples, anchor_ms, [event for event in events if event.start_ms >= anchor_ms])
 
@@ -159,7 +164,7 @@ def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mar
     changed_ms = times_before(connection, stored.id, mark.from_ms)[1]
     reopened = events_reaching(connection, stored.id, changed_ms)
     from_ms = min([changed_ms, *(event.start_ms for event in reopened)])
-    for hindsight_ms in (0, HINDSIGHT_MS):
+    for hindsight_ms in (0, HINDSIGHT_MS, LONGEST_FROZEN_MS):
         if hindsight_ms:
             from_ms = times_before(connection, stored.id, from_ms - hindsight_ms)[1]
         first_slot = from_ms // SLOT_MS
@@ -167,6 +172,8 @@ def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mar
         metered = meter_samples(window.samples, rules, decisions, window.anchor_ms)
         fresh = [event for event in metered.events if event.horizon_ms >= changed_ms]
         if not from_ms or all(event.kind is EventKind.RESTART for event in fresh):
+            break
+        if hindsight_ms and not any(_ends_a_standstill(event, window) for event in fresh):
             break
     # Cover the mark too: a reading that was withdrawn leaves slots that are known no longer.
     times_ms = window.samples.time_ms
@@ -177,6 +184,14 @@ def _compute(connection: Connection, site: Site, stored: StoredSeries, mark: Mar
     channels = {channel: each.over(slots) for channel, each in metered.channels.items()}
     closed = closed_slots(window.samples, slots)
     return _Result(stored, mark, channels, closed, window.events, metered.events, len(times_ms))
+
+
+def _ends_a_standstill(event: Event, window: Window) -> bool:
+    """Whether the counter rose after standing still since before the window."""
+    samples = window.samples
+    since = (samples.time_ms >= window.anchor_ms) & (samples.time_ms <= event.start_ms)
+    still = (samples.value_milli[since] == event.before_milliwh).all()
+    return bool(still and 0 != event.before_milliwh < event.after_milliwh)
 
 
 def _write(connection: Connection, result: _Result, now_ms: int) -> None:

@@ -21,6 +21,7 @@ from monitor.store.reviews import (
     site_doubts,
 )
 from monitor.store.sites import load_site
+from monitor.store.stale import mark_stale
 from monitor.store.unmetered import mark_unmetered
 
 _ADVICE = {
@@ -92,6 +93,8 @@ def decide_step(store: Store, site_id: str, step_id: int, accept: bool, now: dat
         decision = Decision(event.start_ms, event.end_ms, event.kind, verdict, step_milliwh)
         save_decision(connection, stored.id, decision, epoch_ms(now))
         meter_from(connection, site, stored, event.start_ms, now)
+        # Rejecting a jump changes no interval, yet a statement may have waited for it.
+        mark_stale(connection, site.id, event.start_ms // SLOT_MS)
         decided = (each for each in site_doubts(connection, site.id) if each.id == step_id)
         fallback = doubt._replace(event=event._replace(verdict=verdict))
         return _step(site, stored, next(decided, fallback))

@@ -15,16 +15,17 @@ from monitor.metering.outlook import (
     look_ahead,
 )
 from monitor.metering.shape import is_sunless, sun_hours
-from monitor.metering.spread import HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
-from monitor.metering.steps import BUNCHED_MS, REFRESH_MS, Steps
+from monitor.metering.spread import DAY_MS, HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
+from monitor.metering.steps import BUNCHED_MS, REFRESH_MS, TIMES_PACE, Steps
 from monitor.model.calendar import epoch_ms
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Quality
 
 # How far back a later reading can change what was believed.
 HINDSIGHT_MS = 12 * HOUR_MS
+# The same, through readings that never moved.
+LONGEST_FROZEN_MS = 14 * DAY_MS
 UNIT_FACTOR = 1_000
 
-_TIMES_PACE = 3
 _LONGEST_REPLAY_MS = 10 * MINUTE_MS
 # A daily counter that is silent for this long, over midnight, has begun again unseen.
 _UNSEEN_RESTART_MS = 3 * HOUR_MS
@@ -101,15 +102,19 @@ class Judge:
             end = next(steps.levels(anchor))[1]
             rise = max(steps.rise(anchor, end), 0)
             return Finding(anchor, end, EventKind.GLITCH, steps.time(end + 1), rise)
-        reach = int(np.searchsorted(steps.times, steps.time(anchor) - HINDSIGHT_MS))
-        earliest = max(earliest, reach - 1)
+        recent = self._reach(anchor, earliest, HINDSIGHT_MS)
         return (
             self._wrap(anchor, outlook)
-            or self._late_spike(anchor, earliest, outlook)
+            or self._late_spike(anchor, recent, outlook.settled or anchor + 1, outlook)
+            or self._late_spike(anchor, recent, anchor + 1, outlook)
             or self._unit_change(anchor, outlook)
             or self._thaw(anchor, earliest, outlook)
             or self._shift(anchor, outlook)
         )
+
+    def _reach(self, anchor: int, earliest: int, back_ms: int) -> int:
+        steps = self._steps
+        return max(earliest, int(np.searchsorted(steps.times, steps.time(anchor) - back_ms)) - 1)
 
     def _wrap(self, anchor: int, outlook: Outlook) -> Finding | None:
         steps, wrap = self._steps, self._rules.wrap_milliwh
@@ -120,10 +125,9 @@ class Judge:
                     return Finding(anchor, end, EventKind.WRAP, outlook.horizon_ms, rise % wrap)
         return None
 
-    def _late_spike(self, anchor: int, earliest: int, outlook: Outlook) -> Finding | None:
+    def _late_spike(self, anchor: int, earliest: int, end: int, outlook: Outlook) -> Finding | None:
         """A spike can pass as a rise, above all after a silence, until the counter falls back."""
-        steps, end = self._steps, outlook.settled or anchor + 1
-        landed = steps.values[end]
+        steps, landed = self._steps, self._steps.values[end]
         if (
             steps.daily
             or steps.signed
@@ -148,9 +152,10 @@ class Judge:
             shown_by += 1
         before, after = int(steps.values[anchor]), int(steps.values[shown_by])
         rise = (after / UNIT_FACTOR if after > before else after * UNIT_FACTOR) - before
-        near = before >= MILLIWH_PER_KWH and rise <= before / 4 and not steps.daily
-        # The old unit may have rounded up what the new one shows in full.
-        if not near or not steps.is_likely(rise + MILLIWH_PER_KWH // 20, anchor, shown_by):
+        # One unit may have rounded what the other shows in full.
+        rounding = MILLIWH_PER_KWH // 20 if after > before else MILLIWH_PER_KWH
+        near = before >= 20 * rounding and -rounding <= rise <= before / 4 and not steps.daily
+        if not near or not after or not steps.is_likely(max(rise, 0), anchor, shown_by):
             return None
         if after < before and self._outpaces_a_smaller_unit(shown_by):
             return None
@@ -180,19 +185,20 @@ class Judge:
     def _thaw(self, anchor: int, earliest: int, outlook: Outlook) -> Finding | None:
         """A value that was repeated, then leapt and kept moving, had been stale."""
         steps, end = self._steps, anchor + 1
-        start = max(int(steps.unchanged_since[anchor]), earliest)
+        back_ms = HINDSIGHT_MS if steps.daily or steps.values[anchor] == 0 else LONGEST_FROZEN_MS
+        start = max(int(steps.unchanged_since[anchor]), self._reach(anchor, earliest, back_ms))
         if steps.values[anchor] == 0 and not steps.daily:
             if outlook.settled is None:
                 return None
             return Finding(start, outlook.settled, EventKind.SWAP, outlook.horizon_ms)
         rise = steps.rise(start, end)
         moving = end < steps.last and steps.plain[end] and steps.rises[end] != 0
-        if start == anchor or not moving or not steps.is_likely(rise, start, end):
+        if start == anchor or not moving or rise < 0 or not steps.is_plausible(start, end):
             return None
         # A counter also rests when nothing flows, so the leap must fit the pace on either side.
         sides = [step for step in (start - 1, end) if step >= 0 and steps.plain[step]]
         pace = np.mean(np.abs(steps.rises[sides]) / np.maximum(steps.gaps_ms[sides], 1))
-        if rise > _TIMES_PACE * pace * (steps.time(end) - steps.time(start)):
+        if rise > TIMES_PACE * pace * (steps.time(end) - steps.time(start)):
             return None
         horizon_ms = max(outlook.horizon_ms, steps.time(end + 1))
         return Finding(start, end, EventKind.BACKLOG, horizon_ms, rise, Quality.ESTIMATED)
@@ -212,13 +218,28 @@ class Judge:
             milliwh = rise if verdict is Verdict.ACCEPTED else None
         else:
             verdict = self._verdict(anchor, end, (EventKind.FALL, EventKind.RESET))
-            from_zero = 10 * landed < steps.values[anchor] and steps.is_likely(landed, anchor, end)
+            from_zero = self._is_from_zero(anchor, end)
             kind = EventKind.RESET if from_zero else EventKind.FALL
             milliwh = landed if from_zero and landed and verdict is not Verdict.REJECTED else None
         if outlook.settled is None and verdict is None:
             return Finding(anchor, steps.last, kind, OPEN_MS, shown_by=end)
         quality = Quality.CORRECTED if verdict else Quality.ESTIMATED
         return Finding(anchor, end, kind, horizon_ms, milliwh, quality, verdict)
+
+    def _is_from_zero(self, anchor: int, end: int) -> bool:
+        """Whether a counter that fell can have counted all of its new value since."""
+        steps = self._steps
+        before, landed = int(steps.values[anchor]), int(steps.values[end])
+        paced = steps.paced_milliwh(anchor, end)
+        if not steps.is_likely(landed, anchor, end) or 2 * landed > before:
+            return False
+        if landed <= 1.5 * paced or not landed:
+            return True
+        # A series' very first value may be the wrong one.
+        if 10 * landed >= before or (anchor == 0 and landed > TIMES_PACE * paced):
+            return False
+        elapsed_ms = max(steps.time(end) - steps.time(anchor), REFRESH_MS)
+        return not landed > np.maximum(10 * paced, self._rules.solar_milliwh(elapsed_ms))
 
     def _verdict(self, start: int, end: int, kinds: tuple[EventKind, ...]) -> Verdict | None:
         """Late readings can narrow a decided step. One that has grown needs deciding again."""

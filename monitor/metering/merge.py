@@ -246,8 +246,11 @@ def _netted(taken: Feed, given: Feed, unphased: list[Feed]) -> dict[Channel, Fee
     witnesses = {f.key.channel: f.intervals for f in unphased if f.key.kind is SeriesKind.ENERGY}
     if set(GRID_CHANNELS) <= set(witnesses):
         flows = [witnesses[channel] for channel in GRID_CHANNELS]
-        flows += [taken.intervals, given.intervals]
-        both_ways = np.minimum.reduce([flow.milliwh * is_actual(flow) for flow in flows])
+        # What the samples make of the net shows how far out they can be.
+        error = np.abs(flows[0].milliwh - flows[1].milliwh - net.milliwh)
+        bounds = [np.maximum(flow.milliwh - error, 0) * is_actual(flow) for flow in flows]
+        bounds += [flow.milliwh * is_actual(flow) for flow in (taken.intervals, given.intervals)]
+        both_ways = np.minimum.reduce(bounds)
         both_ways *= net.quality != Quality.SPREAD.value
     return {
         feed.key.channel: feed._replace(

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.metering.events import OPEN_MS
 from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
-from monitor.metering.steps import Steps
+from monitor.metering.steps import TIMES_PACE, Steps
 
 # For this long after a new level first grows, the counter may still return to the old one.
 RETURN_WITHIN_MS = 2 * DAY_MS
@@ -41,6 +41,8 @@ class _Absence:
         self.ends: list[int] = []
         # That of the latest level that lasted, zeros apart.
         self.lasting: int | None = None
+        # That of the latest level that grew.
+        self.grown: int | None = None
         self.grown_milliwh = 0
         self.growing_ms = 0
 
@@ -49,6 +51,7 @@ class _Absence:
         if end - first >= FLEETING_READINGS and steps.values[end] != 0:
             self.lasting = end
         if steps.rise(first, end):
+            self.grown = end
             self.grown_milliwh += abs(steps.rise(first, end))
             self.growing_ms += steps.time(end) - steps.time(first)
 
@@ -77,6 +80,8 @@ def look_ahead(steps: Steps, anchor: int) -> Outlook:
         if settled is None and (proof := _proof(steps, first, end)) is not None:
             settled = first
             horizon_ms = steps.time(proof) + patience_ms
+            if not steps.daily:
+                horizon_ms = max(horizon_ms, steps.time(first + MUDDLE_READINGS))
         absence.add(steps, first, end)
     return Outlook(None, settled, max(looked_ms, horizon_ms))
 
@@ -109,14 +114,22 @@ def _could_be_return(steps: Steps, anchor: int, first: int, absence: _Absence) -
         return False
     # The true counter must have counted about what the wrong one did meanwhile.
     counted_on = absence.growing_ms > HOUR_MS and (steps.daily or first - anchor > MUDDLE_READINGS)
-    if counted_on and 2 * distance < absence.grown_milliwh and not steps.signed:
+    paced = TIMES_PACE * steps.paced_milliwh(anchor, first)
+    goes_on = False
+    if absence.grown is not None and absence.grown_milliwh <= paced:
+        onward = steps.rise(absence.grown, first)
+        goes_on = 0 <= onward <= TIMES_PACE * steps.paced_milliwh(absence.grown, first)
+    if (counted_on or goes_on) and distance < absence.grown_milliwh and not steps.signed:
         return False
-    unwatched_ms = steps.time(first) - steps.time(anchor) - absence.growing_ms
+    away_ms = steps.time(first) - steps.time(anchor)
+    unwatched_ms = away_ms - absence.growing_ms
+    unwatched = steps.most_milliwh(unwatched_ms, 1, 1)
+    if counted_on and lasted:
+        # Two lasting faults in opposite directions can cancel by chance, but seldom so nearly.
+        usual = np.fmax(paced, TIMES_PACE * absence.grown_milliwh) * unwatched_ms / away_ms
+        unwatched = np.minimum(unwatched, usual)
     # Or more, if a term of a sum was absent: to land so near by chance is too unlikely.
-    return bool(
-        10 * distance < -away
-        or distance <= absence.grown_milliwh + steps.most_milliwh(unwatched_ms, 1, 1)
-    )
+    return bool(10 * distance < -away or distance <= absence.grown_milliwh + unwatched)
 
 
 def _is_passing(steps: Steps, anchor: int, first: int, end: int, absence: _Absence) -> bool:
@@ -145,10 +158,11 @@ def _regained(steps: Steps, anchor: int, first: int, back: int, settled: int | N
     else:
         certain = away_ms <= _REDELIVERY_MS or (stood_still and steps.values[first] == 0)
         certain = certain or (settled is None and steps.is_jitter(anchor, first))
-        # A young counter is so low that a partial sum can climb all the way at a plausible pace.
-        brief = away_ms <= HOUR_MS or (back - anchor <= MUDDLE_READINGS and away_ms <= 6 * HOUR_MS)
+        # A partial sum can climb all the way within the limits, but faster than a reset counter.
+        brief = away_ms <= HOUR_MS or back - anchor <= MUDDLE_READINGS
+        at_pace = steps.rise(first, back) <= 1.5 * steps.paced_milliwh(anchor, back)
         collapsed = not steps.daily and 2 * steps.values[anchor + 1] < steps.values[anchor]
-        dip = certain or stood_still or (brief and collapsed)
+        dip = certain or stood_still or (brief and collapsed and not at_pace)
     if dip and steps.is_plausible(anchor, back):
-        return Outlook(back, None, steps.time(back), not certain)
-    return Outlook(None, settled or first, steps.time(back))
+        return Outlook(back, None, steps.time(back + 1), not certain)
+    return Outlook(None, settled or first, steps.time(back + 1))

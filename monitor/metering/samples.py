@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
@@ -20,6 +21,11 @@ _TIMES_RATED_POWER = 1.5
 _SPARE_KW = 0.5
 # No site draws its connection's full power for days on end.
 _SUSTAINED_SHARE = 0.2
+# A three-phase car charger and the house beside it, or this share of a larger connection.
+_HEAVY_LOAD_KW = 25
+_HEAVY_LOAD_SHARE = 0.45
+# An instant water heater draws more than that, but not for long.
+_BURST_MILLIWH = 5 * MILLIWH_PER_KWH
 
 
 class Samples(NamedTuple):
@@ -62,6 +68,8 @@ class Rules:
     limit_milliw: float
     # The amount that the counter loses when it, or one of its terms, wraps.
     wrap_milliwh: int | None = None
+    solar_milliw: float = inf
+    heavy_load_milliw: float = inf
 
     @classmethod
     def for_series(cls, site: Site, key: SeriesKey) -> Self:
@@ -84,18 +92,35 @@ class Rules:
             site.zone,
             limit_kw * _MILLIW_PER_KW,
             int(wrap_kwh * MILLIWH_PER_KWH) if wrap_kwh else None,
+            solar_kw * _MILLIW_PER_KW,
+            max(_HEAVY_LOAD_KW, _HEAVY_LOAD_SHARE * site.connection_kw) * _MILLIW_PER_KW,
         )
 
     def most_milliwh(self, elapsed_ms: Integers | int) -> NDArray[np.float64]:
         """The most that can flow in this time."""
+        return np.asarray(self.limit_milliw * np.divide(elapsed_ms, HOUR_MS))
+
+    def solar_milliwh(self, elapsed_ms: Integers | int) -> NDArray[np.float64]:
+        """The sun sets: beyond a few hours, the peak can be held for under a third of the time."""
         hours = np.divide(elapsed_ms, HOUR_MS)
+        peak_milliw = min(self.solar_milliw, self.limit_milliw)
+        return np.asarray(peak_milliw * np.minimum(hours, 6 + 0.3 * hours))
+
+    def ordinary_milliwh(self, elapsed_ms: Integers | int) -> NDArray[np.float64]:
+        """More than this is possible, but believed only if the steps beside it are as fast."""
+        solar = self.solar_milliwh(elapsed_ms)
         if self.channel is Channel.GENERATION:
-            # The sun sets: beyond a few hours, the peak can be held for under a third of the time.
-            hours = np.minimum(hours, 6 + 0.3 * hours)
-        return np.asarray(self.limit_milliw * hours)
+            return solar
+        load = np.maximum(self.heavy_load_milliw * _sustained_hours(elapsed_ms), _BURST_MILLIWH)
+        return np.maximum(solar, load)
 
     def likely_milliwh(self, elapsed_ms: int) -> float:
         """A stricter bound, for energy that is inferred rather than read off the counter."""
-        if self.channel is not Channel.GENERATION and elapsed_ms > HOUR_MS:
-            elapsed_ms = HOUR_MS + int(_SUSTAINED_SHARE * (elapsed_ms - HOUR_MS))
-        return float(self.most_milliwh(elapsed_ms))
+        if self.channel is Channel.GENERATION:
+            return float(self.solar_milliwh(elapsed_ms))
+        return float(self.limit_milliw * _sustained_hours(elapsed_ms))
+
+
+def _sustained_hours(elapsed_ms: Integers | int) -> NDArray[np.float64]:
+    hours = np.divide(elapsed_ms, HOUR_MS)
+    return np.asarray(np.minimum(hours, 1 + _SUSTAINED_SHARE * (hours - 1)))

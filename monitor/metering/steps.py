@@ -19,6 +19,8 @@ from monitor.model.readings import ReadingFlag, SeriesKind
 REFRESH_MS = 6 * MINUTE_MS
 # Readings timed on arrival that come this close together were waiting in a queue.
 BUNCHED_MS = 500
+# A rise up to this many times as fast as the steps beside it is in keeping with them.
+TIMES_PACE = 3
 
 _JITTER_MILLIWH = 20 * MILLIWH_PER_WH
 
@@ -56,6 +58,12 @@ class Steps:
         elapsed_ms = np.where(self.bunched, HOUR_MS, np.maximum(self.gaps_ms, stale_ms))
         most = self.most_milliwh(elapsed_ms, self.values[:-1], self.values[1:])
         self.plain = (np.abs(self.rises) <= most) & (self.signed | (self.rises >= 0))
+        # In mWh a millisecond. Each reading has that of the step into it, and NaN says nothing.
+        paces = np.where(self.plain, np.abs(self.rises) / np.maximum(self.gaps_ms, 1), np.nan)
+        self._paces = np.concatenate(([np.nan], paces, [np.nan]))
+        starts = np.arange(self.last)
+        self.plain &= ~self._leaps(starts, starts + 1, elapsed_ms)
+        self._paces[1:-1][~self.plain | self.swapped] = np.nan
         for step in np.flatnonzero(
             self.plain & (self.values[:-1] == 0) & (self.rises > 0)
         ).tolist():
@@ -72,6 +80,23 @@ class Steps:
                 solar and sun_hours(self.time(step), self.time(step + 1), self.rules.location) == 0
             )
         return bool(self.gaps_ms[step] <= HOUR_MS) or self.is_likely(rise, step, step + 1)
+
+    def _leaps(
+        self, start: Integers | int, end: Integers | int, elapsed_ms: Integers | int
+    ) -> NDArray[np.bool_]:
+        """The limits allow a lot in an hour or a day, so the counter's own pace must vouch."""
+        first, second = self.values[start], self.values[end]
+        beside = np.fmax(self._paces[start], self._paces[end + 1])
+        if self.rules.channel is Channel.GENERATION:
+            beside = np.nan_to_num(beside)
+        ordinary = self.rules.ordinary_milliwh(np.maximum(elapsed_ms, MINUTE_MS))
+        most = np.maximum(ordinary, TIMES_PACE * beside * elapsed_ms)
+        return np.asarray(np.abs(second - first) > most + _resolution_milliwh(first, second))
+
+    def paced_milliwh(self, start: int, end: int) -> float:
+        """The rise between two readings at the faster of the paces on either side, or NaN."""
+        beside = np.fmax(self._paces[start], self._paces[end + 1])
+        return float(beside) * (self.time(end) - self.time(start))
 
     def most_milliwh(
         self, elapsed_ms: Integers | int, first: Integers | int, second: Integers | int
@@ -91,9 +116,8 @@ class Steps:
         if rise < 0 and not self.signed:
             return False
         elapsed_ms = self.time(end) - self.time(start)
-        return bool(
-            abs(rise) <= self.most_milliwh(elapsed_ms, self.values[start], self.values[end])
-        )
+        most = self.most_milliwh(elapsed_ms, self.values[start], self.values[end])
+        return bool(abs(rise) <= most and not self._leaps(start, end, elapsed_ms))
 
     def is_likely(self, milliwh: float, start: int, end: int) -> bool:
         elapsed_ms = max(self.time(end) - self.time(start), REFRESH_MS)

@@ -3,15 +3,17 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select, update
 
 from monitor.model.energy import Channel
-from monitor.model.readings import FILE_SOURCE_PREFIX, Reading, SeriesKey, SeriesKind
+from monitor.model.readings import FILE_SOURCE_PREFIX, Reading, ReadingFlag, SeriesKey, SeriesKind
 from monitor.store.counters import SITES_CHANGED, raise_counter
 from monitor.store.database import upsert
+from monitor.store.readings import add_rows
 from monitor.store.tables.devices import device_profiles, device_statuses, rejections
 from monitor.store.tables.intervals import series
 from monitor.store.tables.readings import readings
+from monitor.store.unmetered import mark_unmetered
 
 _KEY_COLUMNS = ("site_id", *SeriesKey._fields[1:])
 
@@ -74,6 +76,33 @@ def latest_reading(
     )
     row = connection.execute(query).first()
     return None if row is None else Reading(key, *row)
+
+
+def undo_skew(
+    connection: Connection, site_id: str, device_id: str, times_ms: range, skew_ms: int
+) -> None:
+    """Move back a device's readings that were dated later on account of its clock."""
+    wrong = ReadingFlag.CLOCK_WRONG.value
+    own = select(series.c.id).filter_by(site_id=site_id, source=device_id)
+    gone = (
+        delete(readings)
+        .where(readings.c.series_id.in_(own), readings.c.flags == wrong)
+        .where(readings.c.time_ms.between(times_ms[0], times_ms[-1]))
+        .where(readings.c.time_ms - readings.c.stated_ms == skew_ms)
+        .returning(readings.c.series_id, *(readings.c[name] for name in Reading._fields[1:]))
+    )
+    for series_id, time_ms, milli, arrival_ms, _, _, serial in connection.execute(gone).all():
+        add_rows(connection, [(series_id, time_ms - skew_ms, milli, arrival_ms, 0, None, serial)])
+        mark_unmetered(connection, series_id, time_ms)
+
+
+def rename_series(connection: Connection, keys: Mapping[int, SeriesKey]) -> None:
+    """By way of a name that none has, since two may change places."""
+    for series_id in keys:
+        connection.execute(update(series).filter_by(id=series_id).values(kind=f"#{series_id}"))
+    for series_id, key in keys.items():
+        names = dict(zip(_KEY_COLUMNS, map(str, key), strict=True))
+        connection.execute(update(series).filter_by(id=series_id).values(names))
 
 
 def save_statuses(

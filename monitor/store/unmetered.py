@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, case, delete, select
+from sqlalchemy import Connection, bindparam, case, delete, exists, select
 
 from monitor.store.database import upsert
 from monitor.store.intervals import StoredSeries, series_of
 from monitor.store.tables.intervals import series
-from monitor.store.tables.readings import unmetered
+from monitor.store.tables.readings import readings, unmetered
 
 _OWN = unmetered.c.series_id == bindparam("series_id")
 _READ = select(unmetered.c.from_ms, unmetered.c.to_ms, unmetered.c.mark_count).where(_OWN)
@@ -26,8 +26,18 @@ class Mark(NamedTuple):
     mark_count: int
 
 
-def unmetered_sites(connection: Connection, among: Collection[str] | None = None) -> list[str]:
+def unmetered_sites(
+    connection: Connection, among: Collection[str] | None = None, running_ms: range | None = None
+) -> list[str]:
+    """Readings that only follow a metered one within `running_ms` are left to wait."""
     query = select(series.c.site_id).join(unmetered, unmetered.c.series_id == series.c.id)
+    if running_ms:
+        follows = exists().where(
+            readings.c.series_id == unmetered.c.series_id,
+            readings.c.time_ms >= running_ms.start,
+            readings.c.time_ms < unmetered.c.from_ms,
+        )
+        query = query.where(~follows | (unmetered.c.to_ms >= running_ms.stop))
     found = set(connection.scalars(query.distinct()))
     return sorted(found if among is None else found.intersection(among))
 

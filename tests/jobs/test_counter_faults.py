@@ -70,6 +70,46 @@ def test_lifetime_counter_in_any_order(store, case):
         assert not doubts or Quality.ESTIMATED in qualities(store, site, channel)
 
 
+# Minutes apart, values and the energy. Here the limits allow too much, and the pace must tell.
+PACED = {
+    "hourly jump": (60, [60, 61, 102, 103, 104], 3),
+    "daily jump": (1440, [600, 610, 1120, 1130], 20),
+    "daily spike at the end": (1440, [600, 610, 620, 1170], 20),
+    "daily spike that lasts": (1440, [600, 610, 1500, 1500, 1500, 650, 660], 60),
+    "daily partial sum": (1440, [900, 910, 0, 300, 610, 950, 960], 60),
+    "spike first": (60, [590, 40, 40.1, 40.2], 0.2),
+    "low value first": (1440, [6.2, 512, 522, 532], 20),
+    "new meter that has run before": (60, [9000, 9001, 35, 36], 2),
+    "young reset that is overtaken": (5, [1, 1.5, 0, 0.5, 1, 1.5, 2, 2.5], 3),
+    "young reset between readings": (15, [5, 6, 1, 2, 3], 4),
+    "rollback, then a zero": (5, [41.4, 41.5, 41.1, 41.2, 41.3, 0, 41.5, 41.6], 0.6),
+    "rollback, later a jump": (5, [50, 50.1, *(47 + n / 10 for n in range(20)), 56, 56.1], 2.1),
+    "frozen for days": (360, [100, 106, *[106] * 40, 352, 358], 258),
+    "steady round the clock": (1440, [1000, 1144, 1288, 0, 1576], 576),
+    "smaller unit, rounded": (60, [9000.3, 9000.6, 9.000, 9.001], 0.3),
+}
+
+
+@pytest.mark.parametrize("case", PACED)
+@pytest.mark.parametrize("channel", ["generation", "import"])
+def test_a_counters_own_pace_shows_what_the_limits_cannot(store, case, channel):
+    minutes, values, expected_kwh = PACED[case]
+    site = put_site(store)
+    readings = every(key(channel), [round(v, 3) for v in values], "2026-01-31T22:00", minutes)
+    for batch in (readings[:-2], readings[-2:-1], readings[-1:]):
+        feed(store, batch)
+    assert kwh(store, site, channel) == expected_kwh
+
+
+@pytest.mark.parametrize(
+    ("minutes", "rises"), [(60, [0.3, 23, 0.3]), (1440, [8, 110, 8]), (5, [0.02, 3, 0.02])]
+)
+def test_a_car_or_a_water_heater_is_no_jump(store, minutes, rises):
+    site = put_site(store)
+    feed(store, every(IMPORT, [round(500 + sum(rises[:n]), 2) for n in range(4)], minutes=minutes))
+    assert (kwh(store, site), waiting(store)) == (pytest.approx(sum(rises)), [])
+
+
 @pytest.fixture
 def site(store):
     return put_site(store, connection_kw=10)

@@ -89,6 +89,14 @@ def test_summed_power_shows_flow_both_ways_within_a_netted_slot(store, site):
     assert (kwh(store, site), kwh(store, site, "export")) == pytest.approx((1, 1), abs=0.001)
 
 
+def test_power_that_turns_between_two_samples_invents_no_flow(store, site):
+    """A quarter hour of 2 kW in, then one of 2 kW out."""
+    feed(store, every(key(part="l123"), [9, 9.75, 10], START, 15))
+    feed(store, every(key("export", part="l123"), [9, 9.25, 10], START, 15))
+    feed(store, every(key("net", "power"), [2, 2, 2, -2, -2, -2, -2], START))
+    assert (kwh(store, site), kwh(store, site, "export")) == (0.5, 0.5)
+
+
 def test_a_total_beside_its_registers_counts_once(store, site):
     for register, kw in (("", 3), ("t1", 1), ("t2", 2)):
         feed(store, steady(key(register=register), kw, 2))

@@ -15,7 +15,7 @@ from monitor.store.samples import read_samples
 from monitor.store.unmetered import unmetered_sites
 from tests.support.faulty_months import in_batches, meter_faulty_month, put_faulty_month
 from tests.support.metering import NOW, add, energy, every, everything, feed, key, kwh
-from tests.support.sites import put_site
+from tests.support.sites import put_site, utc
 
 
 # benchmarks/bench_metering.py runs 200. These are among the ones that have caught a fault.
@@ -99,6 +99,20 @@ def test_a_new_reading_is_metered_without_reading_the_history(store, monkeypatch
     feed(store, readings[-1:])
     assert 0 < sum(sizes) < 20
     assert kwh(store, site) == 4999
+
+
+def test_a_fleets_pass_leaves_the_running_slot_until_it_ends(store):
+    site, readings = put_site(store), every(key(), [1, 1.1, 1.2, 1.3], "2026-06-15T10:01")
+
+    def metered_kwh(batch, clock, sites=None):
+        add(store, batch)
+        meter_pending(store, utc(f"2026-06-15T{clock}"), sites)
+        return kwh(store, site)
+
+    assert metered_kwh(readings[:2], "10:07") == 0.1
+    assert metered_kwh(readings[2:3], "10:12") == 0.1
+    assert metered_kwh([], "10:12", ["home"]) == 0.2
+    assert metered_kwh(readings[3:], "10:17") == 0.3
 
 
 def test_readings_that_arrive_during_metering_are_not_lost(store, monkeypatch):

@@ -42,6 +42,11 @@ class Stamp(NamedTuple):
     def skew_ms(self) -> int:
         return self.time_ms - self.stated_ms
 
+    @property
+    def steady_times_ms(self) -> range:
+        """The times that were given to the messages with this delay."""
+        return range(self.steady_since_ms - _SAME_DELAY_MS, self.time_ms + 1)
+
 
 def parse_time(value: Any, zone: tzinfo, time_format: str | None = None) -> tuple[int, ...]:
     """The instants that a value can mean: two in the hour that autumn repeats, none if unknown."""
@@ -127,6 +132,12 @@ def follow_clock(stated_ms: int, arrival_ms: int, last: Stamp | None) -> Stamp:
     skew_ms = _skew_ms(stated_ms, delay_ms, last, is_steady)
     proven = is_steady or (last.skew_proven and skew_ms == last.skew_ms)
     return Stamp(stated_ms + skew_ms, stated_ms, arrival_ms, *steady, proven)
+
+
+def was_only_late(last: Stamp, stamp: Stamp) -> bool:
+    """Whether a skew that was guessed turns out to have been the start of a replay."""
+    guessed = last.skew_ms > 0 and not last.skew_proven and stamp.skew_ms == 0
+    return guessed and last.stated_ms < stamp.stated_ms and stamp.time_ms <= last.time_ms
 
 
 def _skew_ms(stated_ms: int, delay_ms: int, last: Stamp, is_steady: bool) -> int:

@@ -55,6 +55,8 @@ class Decoder:
         self._memory: ChainMap[Hashable, Any] = ChainMap({}, {})
         # Since the last commit: whether each device said it was online, and when.
         self.statuses: dict[DeviceKey, tuple[bool, int]] = {}
+        # Also since then: the skews that were wrongly put down to devices' clocks.
+        self.misdated: list[tuple[DeviceKey, Stamp]] = []
 
     def commit(self) -> None:
         recent, kept = self._memory.maps
@@ -67,6 +69,7 @@ class Decoder:
         """Forget the messages since the last commit, so that they can be decoded again."""
         self._memory.maps[0].clear()
         self.statuses.clear()
+        self.misdated.clear()
 
     def decode(self, route: Route, message: Message, readings: list[Reading]) -> str:
         """Append a message's readings and give its outcome.
@@ -224,6 +227,8 @@ class Decoder:
             # It is usually the latest live message again, and must land on the same instant.
             return min(time_ms + (last.skew_ms if last else 0), message.arrival_ms + ON_TIME_MS)
         stamp = clock.follow_clock(time_ms, message.arrival_ms, last)
+        if last and clock.was_only_late(last, stamp):
+            self.misdated.append(((feed.binding.site_id, feed.binding.device.id), last))
         self._memory[_clock_key(feed)] = stamp
         return stamp.time_ms
 

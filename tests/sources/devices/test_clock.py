@@ -115,11 +115,19 @@ def test_a_queue_that_drains_after_an_outage_keeps_its_times(store, step_s, skew
     assert [reading.time_ms for reading in stored(store)] == [*live, *queued]
 
 
-def test_history_sent_at_speed_is_not_taken_for_a_wrong_clock(store):
-    times = range(at("04:00"), at("10:00"), 30 * MINUTE)
-    connect(store, AMS).store_batch([ams(t, t / 1e9, at("10:00") + n) for n, t in enumerate(times)])
-    # Alone, the very first message cannot be told from a clock that is six hours out.
-    assert dated(store)[1:] == [(time, 0) for time in times[1:]]
+@pytest.mark.parametrize("minutes", [1, 30])
+@pytest.mark.parametrize("singly", [False, True])
+def test_history_sent_at_speed_is_not_taken_for_a_wrong_clock(store, minutes, singly):
+    """Alone, the very first message cannot be told from a clock that is six hours out."""
+    times = range(at("04:00"), at("10:00"), minutes * MINUTE)[:12]
+    ingest, sent = (
+        connect(store, AMS),
+        [ams(t, t / 1e9, at("10:00") + n) for n, t in enumerate(times)],
+    )
+    for batch in [[each] for each in sent] if singly else [sent]:
+        ingest.store_batch(batch)
+    assert dated(store) == [(time, 0) for time in times]
+    assert alerts(store) == ""
 
 
 def test_a_clock_that_is_steadily_slow_is_found_out(store):
