@@ -3,11 +3,13 @@
 It is the CPU time of a whole request by a signed-in user, so that a busy machine counts for less.
 """
 
+import gc
 import random
 import sys
 import time
 from datetime import date, timedelta
 
+import random_home
 from sqlalchemy import insert, select
 
 from monitor.jobs.catch_up import catch_up
@@ -19,7 +21,7 @@ from monitor.model.incident import IncidentKind
 from monitor.store.tables.health import assessments, incidents
 from monitor.store.tables.payback import standings
 from monitor.store.tables.sites import sites
-from simulators.home import random_home
+from simulators.home import gc
 from tests.support.forecasts import add_home, live, noon, scratch_store
 from tests.support.tenants import PASSWORD, Web
 
@@ -78,6 +80,8 @@ def percentile_95_ms(client, path):
 
 
 def main():
+    # As `serve` does. With Python's default, every few requests pay for a full collection.
+    gc.set_threshold(50_000)
     home = random_home(1, commissioned=add_months(TODAY, -12 * YEARS))
     with scratch_store() as store:
         add_home(store, home, tariff="us-ca-nem2")

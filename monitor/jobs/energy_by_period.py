@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+import numpy as np
 from sqlalchemy import Connection
 
 from monitor.jobs.energy import read_site_energy, reported_slots
@@ -13,9 +14,18 @@ from monitor.metering.channels import MAIN_CHANNELS, derive
 from monitor.metering.complete import with_certain_zeros
 from monitor.metering.overlay import HOURLY, Overlay
 from monitor.metering.quality import choose, is_actual
-from monitor.model.calendar import ONE_DAY, SLOTS_PER_DAY, Period, day_of, months_between, slot_of
+from monitor.model.calendar import (
+    ONE_DAY,
+    SLOTS_PER_DAY,
+    Period,
+    day_of,
+    first_slot_of,
+    months_between,
+    slot_of,
+)
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality
 from monitor.model.site import Site
+from monitor.solar.baseline import TypicalGeneration
 
 Grain = Literal["day", "month", "year"]
 # A figure counts as measured, or as whole, if all but this much of it is.
@@ -70,7 +80,7 @@ def energy_by_period(
     reported = with_certain_zeros(site, read_site_energy(connection, site, slots))
     channels = derive({c: _mark_coarse(site, c, own, grain) for c, own in reported.items()})
     model = modelled_generation(connection, site)
-    baseline = Intervals.of(slots.start, model.milliwh(slots))
+    baseline = _baseline(model, whole)
 
     def bar(period: Period) -> Bar:
         own = period.slots(site.zone)
@@ -95,6 +105,20 @@ def _periods(grain: Grain, around: date, first: date, last: date) -> Sequence[Pe
         return months_between(date(around.year, 1, 1), date(around.year, 12, 31))
     month = Period.month_of(around)
     return [Period(day, day) for day in (month.start + timedelta(n) for n in range(month.days))]
+
+
+def _baseline(model: TypicalGeneration, days: Period) -> Intervals:
+    """A typical year's clouds fell on no real day, so such days get their month's mean."""
+    site, slots = model.site, days.slots(model.site.zone)
+    milliwh, numbers = model.milliwh(slots), np.arange(slots.start, slots.stop)
+    typical = np.isnan(model.actual_w(slots))
+    typical &= numbers >= first_slot_of(site.commissioned, site.zone)
+    sizes = [len(month.slots(site.zone)) for month in months_between(days.start, days.end)]
+    alike = np.repeat(np.arange(len(sizes)), sizes) * SLOTS_PER_DAY + numbers % SLOTS_PER_DAY
+    alike = alike[typical]
+    means = np.bincount(alike, milliwh[typical]) / np.maximum(np.bincount(alike), 1)
+    milliwh[typical] = np.rint(means)[alike]
+    return Intervals.of(slots.start, milliwh)
 
 
 def _mark_coarse(site: Site, channel: Channel, intervals: Intervals, grain: Grain) -> Intervals:

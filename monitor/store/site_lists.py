@@ -159,7 +159,7 @@ def _among(connection: Connection, column: ColumnElement[str], among: Among) -> 
         return true()
     if connection.dialect.name == "postgresql":
         return column == any_(literal(list(among), ARRAY(String)))
-    return column.in_(select(func.json_each(json.dumps(list(among))).table_valued("value")))
+    return column.in_(select(func.json_each(json.dumps(sorted(among))).table_valued("value")))
 
 
 def _name(connection: Connection) -> ColumnElement[str]:

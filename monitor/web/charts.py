@@ -74,7 +74,7 @@ def energy_chart(energy: "EnergyByPeriod", channels: Sequence[Channel]) -> Figur
             hatching = {"shape": "/" * doubtful, "fgcolor": colour, "bgcolor": "--card", "size": 6}
             trace = {
                 "type": "bar",
-                "name": CHANNELS[channel] + ", estimated or incomplete" * doubtful,
+                "name": CHANNELS[channel] + " (uncertain)" * doubtful,
                 "offsetgroup": str(channel),
                 "y": values,
                 "marker": {"color": colour, "pattern": hatching},
@@ -83,10 +83,12 @@ def energy_chart(energy: "EnergyByPeriod", channels: Sequence[Channel]) -> Figur
     if Channel.GENERATION in channels:
         dash = {"symbol": "line-ew", "size": 14, "line": {"color": "--ink", "width": 2}}
         expected = [bar.baseline_kwh for bar in energy.bars]
-        traces.append({"name": "Expected", "y": expected, "mode": "markers", "marker": dash})
+        line = {"mode": "lines", "line": {"color": "--ink", "width": 1.5, "shape": "hvh"}}
+        look = line if energy.grain == "day" else {"mode": "markers", "marker": dash}
+        traces.append({"name": "Expected", "y": expected} | look)
     shared = {"x": labels, "hovertemplate": "%{y:,.1f} kWh"}
     layout = {
-        "xaxis": {"type": "category", "autotickangles": [0, 90]},
+        "xaxis": {"type": "category", "autotickangles": [0, 90], "nticks": 12},
         "yaxis": {"tickformat": ",~r"},
     }
     return {"data": [trace | shared for trace in traces], "layout": layout}

@@ -44,16 +44,26 @@ QUESTIONS = {
     "timezone": "The file's time zone",
     "meter": "Meter number",
     "sheet": "Sheet",
-    "part": "Only this inverter",
+    "part": "Inverter name",
 }
 
 _FLAG = re.compile(rf"--({'|'.join(QUESTIONS).replace('_', '-')})\b")
 _COLUMN = re.compile(r"--column (?:'(.+?)=([\w:]+)'|(\w+)=(\w+))")
 _REWRITES = (
     (r", or run `sunledger settle [^`]*--accept-estimate[^`]*`", ", or accept the estimate"),
+    (r"Run `sunledger settle`", "It is settled again once its data has come to rest"),
+    (r"run `sunledger settle`", "the service settles it"),
+    (r"See `sunledger review [^`]*`", "See the site's Health page"),
+    (r"with `sunledger review`", "on the site's Health page"),
+    (r"with `sunledger tariff prices [^`]*`", "under Setup, Tariff"),
+    (r"with `sunledger import`", "under Setup, History"),
+    (r"`sunledger ledger open` states", "The site's ledger takes"),
+    (r"\[tariff_parameters\] in the site file, or give `bill`[^.]*", "Setup, Tariff"),
+    (r"\[\[devices\]\] and run `sunledger site add` again", "Setup, Devices"),
+    (r", or run `sunledger discover`| with --replace", ""),
+    (r"--reason: say", "Say"),
     (r"with `sunledger ledger open`", "in the ledger"),
     (r"Reverse it first: `[^`]*`", "Reverse it first"),
-    (r"Change (it|them) in the site file|Edit the site file[^.]*", "Change it under Setup"),
     (r"raise connection_kw in the site file", "raise the grid connection under Setup"),
     (r"([Tt]he) site file", r"\1 site's setup"),
     (r"\bAMOUNT:", "Amount:"),
@@ -63,6 +73,7 @@ _REWRITES = (
     (r"--column can name it", "You can say below what it holds"),
     (r"(?<![\w'])=(\w+)", r"“\1”"),
     (r"\b([Aa])dd (?=“|'.+?' as “)", lambda found: "Set " if found[1] == "A" else "set "),
+    (r"\b([Ss]et “[^”]+”) (?!and\b|or\b|if\b|from\b)(?=\w)", r"\1 to "),
     # Whatever else only a command can do.
     (r"(?<=[.?]) `sunledger [^`]*` [^.]*\.", ""),
 )

@@ -81,6 +81,9 @@ def test_energy_keeps_gaps_apart_from_zero(store):
     assert march.share_of_baseline > 2 * 120 / march.baseline_kwh
     days = energy(store, books.site, "day", date(1990, 1, 1))
     assert [bar.amounts["import"].kwh for bar in days.bars] == pytest.approx([10] * 31)
+    assert [bar.baseline_kwh for bar in days.bars] == pytest.approx(
+        [january.baseline_kwh / 31] * 31
+    )
     assert (days.earlier, days.later) == (None, date(2024, 2, 1))
     assert energy(store, books.site, "year").total.amounts["import"].kwh == 710
 

@@ -36,9 +36,21 @@ def test_times_follow_the_sites_zone():
     assert formats.with_months("In 2031-06, not 2031-06-15.") == "In June 2031, not 2031-06-15."
 
 
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("There is no case 7. `sunledger cases list` lists them.", "There is no case 7."),
+        ("Load a CSV with `sunledger tariff prices a b FILE`.", "Load a CSV under Setup, Tariff."),
+        ("It came to -3.5 kWh -- or so.", "It came to -3.5 kWh -- or so."),
+    ],
+)
+def test_a_page_names_no_command(message, expected):
+    assert for_page(message) == expected
+
+
 def test_advice_for_the_command_line_becomes_advice_for_the_page():
     message = "'A=B' is unclear. Add --column 'A=B=import' (or =ignore), or add --date-order dmy."
     assert for_page(message) == (
-        "'A=B' is unclear. Set 'A=B' as “import” (or “ignore”), or set “Order of dates” dmy."
+        "'A=B' is unclear. Set 'A=B' as “import” (or “ignore”), or set “Order of dates” to dmy."
     )
     assert asked_in(message) == (["date_order"], ["A=B"])

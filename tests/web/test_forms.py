@@ -8,12 +8,15 @@ from decimal import Decimal
 import pytest
 
 from monitor.jobs.logins import sign_in
+from monitor.jobs.own_tariffs import keep_apart
 from monitor.jobs.payback import stored_payback
 from monitor.jobs.site_answers import answers_of
 from monitor.jobs.statements import list_statements
+from monitor.model.accounts import KEEPER
 from monitor.store.sites import load_site
 from monitor.store.tariffs import load_tariff, shipped_texts, tariff_ids
 from tests.support.books import Books
+from tests.support.sites import make_site
 from tests.support.tenants import PASSWORD, upload
 
 SITE = {
@@ -127,6 +130,31 @@ def test_new_prices_rebill_the_past_only_as_a_correction(web):
     assert stored(web, stored_payback, "home").realised == Decimal("519.80")
     assert "Revision 2" in text_of(client.get("/sites/home/statements/2024-01-01?revision=1"))
     assert "0.30" in stored(web, load_tariff, "flat").source.text
+
+
+def test_a_new_contract_on_the_same_template_leaves_earlier_bills_alone(web):
+    books, client = Books(web.store), web.browser("household")
+    books.meter("2024-02", 200, 0)
+    for start, price in (("", "0.20"), ("2024-02-01", "0.50")):
+        typed = {"tariff": "de-eeg", "parameter.de-eeg.import_price": price}
+        post(client, "/sites/home/tariff", start=start, **typed)
+    # January: 1,237 kWh at 0.20, and 250 sold at 0.082. February: 100 kWh at 0.50.
+    assert savings(web) == ["267.90", "50.00"]
+    assert "from 2024-02-01" in text_of(client.get("/sites/home/tariff"))
+
+
+@pytest.mark.parametrize("tariff", sorted(shipped_texts()))
+def test_any_shipped_tariff_can_be_copied_with_its_parameters_renamed(store, tariff):
+    site = make_site(tariff=tariff)
+    with store.reading() as connection:
+        file = load_tariff(connection, tariff).file
+    typed = dict.fromkeys((*file.parameters, *file.rates), "1")
+    copy, renamed = keep_apart(store, KEEPER, site, tariff, typed, date(2026, 3, 1))
+    with store.reading() as connection:
+        copied = load_tariff(connection, copy).file
+    assert set(renamed) == {*copied.parameters, *copied.rates}
+    assert set(renamed).isdisjoint(typed)
+    assert [line.name for line in copied.lines] == [line.name for line in file.lines]
 
 
 def test_prices_go_into_a_copy_of_a_tariff_that_others_may_use(web):

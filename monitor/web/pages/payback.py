@@ -23,7 +23,8 @@ def payback(visit: Viewing, whole_life: bool = False) -> Response:
         incidents = read_incidents(connection, site.id, only_open=True)
         has_readings = bool(series_of(connection, site.id))
     report = stored or report_payback(visit.store, site.id, visit.now)
-    estimated = picture.estimated_periods(list_statements(visit.store, site.id))
+    statements = list_statements(visit.store, site.id)
+    estimated = picture.estimated_periods(statements)
     curves, steps = picture.curves_of(report, site, whole_life), picture.gap_steps(report)
     return visit.page(
         "site/payback.html",
@@ -33,6 +34,7 @@ def payback(visit: Viewing, whole_life: bool = False) -> Response:
         chart=payback_chart(curves, report.currency, estimated),
         whole_life=whole_life,
         estimated=estimated,
+        bill_notes=next((s.notes for s in reversed(statements) if s.status == "final"), ()),
         steps=steps,
         waterfall=waterfall(steps),
         incidents=incidents,

@@ -1,7 +1,7 @@
 """The questions about a site and its tariff. Each is named by its path in the site file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,7 +87,7 @@ def save(visit: Visit, site: Site, new: bool = False) -> None:
 def with_chosen_tariff(
     visit: Visit, document: "Document", currency: str, start: date | None = None
 ) -> "Document":
-    from monitor.jobs.own_tariffs import save_flat_tariff
+    from monitor.jobs.own_tariffs import keep_apart, save_flat_tariff
     from monitor.jobs.site_answers import with_tariff
     from monitor.jobs.tenants import visible_tariff_ids
     from monitor.model.money import minor_digits
@@ -97,10 +97,17 @@ def with_chosen_tariff(
         prices = (visit.number(f"{way}_price", f"The {way} price") for way in ("import", "export"))
         chosen = save_flat_tariff(visit.store, visit.viewer, document["id"], currency, *prices)
     prefix = f"parameter.{chosen}."
-    parameters = {k.removeprefix(prefix): visit.text(k) for k in visit.form if k.startswith(prefix)}
+    parameters: Mapping[str, str] = {
+        k.removeprefix(prefix): visit.text(k) for k in visit.form if k.startswith(prefix)
+    }
     with visit.store.reading() as connection:
         if chosen not in visible_tariff_ids(connection, visit.viewer):
             raise InputError("Tariff: choose one from the list.")
+    if start is not None:
+        chosen, parameters = keep_apart(
+            visit.store, visit.viewer, visit.site, chosen, parameters, start
+        )
+    with visit.store.reading() as connection:
         return with_tariff(connection, document, chosen, parameters, start)
 
 
