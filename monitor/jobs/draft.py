@@ -7,6 +7,7 @@ from datetime import date, datetime
 from sqlalchemy import Connection
 
 from monitor.finance.statement import Inputs, Statement, Status
+from monitor.jobs.caveats import energy_caveats
 from monitor.jobs.period_energy import PeriodEnergy, model_digest
 from monitor.jobs.spans import Span
 from monitor.metering.complete import Completed
@@ -73,7 +74,8 @@ class Drafter:
             return Draft(replace(blank, missing=(*blank.missing, str(error))), span, {}, str(error))
 
         too_much = share > self._site.max_estimated_share
-        obstacles = []
+        caveats = energy_caveats(self._connection, self._site, completed.energy)
+        obstacles = list(caveats.obstacles)
         if too_much and share > accepted_share:
             obstacles.append(
                 f"{share:.1%} of the period is estimated, over the limit of "
@@ -98,7 +100,7 @@ class Drafter:
             modelled=tuple(map(str, completed.modelled)),
             model_digest=model_digest(self._site) if completed.modelled else None,
             missing=(*completed.missing, *obstacles),
-            notes=(*_energy_notes(completed), *bills.notes),
+            notes=(*_energy_notes(completed), *caveats.notes, *bills.notes),
         )
         return Draft(statement, span, energy.models)
 

@@ -20,7 +20,7 @@ from starlette.concurrency import run_in_threadpool
 from monitor.model.accounts import Permission, TokenAccess, Viewer
 from monitor.store.changes import Actor
 from monitor.store.database import Store
-from monitor.store.users import save_grants, site_exists
+from monitor.store.users import site_exists
 from monitor.web.identity import SAFE_METHODS, Identity, is_api, is_forged
 
 if TYPE_CHECKING:
@@ -30,7 +30,6 @@ __all__ = [
     "Permission",
     "Viewer",
     "actor_of",
-    "claim_site",
     "note_change",
     "now_of",
     "refuse_unruled",
@@ -123,13 +122,6 @@ def save_site(request: Request, text: str, place: str, site_id: str | None = Non
     )
     note_change(request, ", ".join([change.change, *keys]), change.site)
     return change
-
-
-def claim_site(store: Store, viewer: Viewer, site_id: str) -> None:
-    """Grant a newly added site to its maker. `save_site` does this by itself."""
-    if viewer.name and viewer.site_ids is not None:
-        with store.writing() as connection:
-            save_grants(connection, viewer.name, [site_id])
 
 
 def _rules(dependant: Dependant) -> Iterator[Permission]:

@@ -10,6 +10,7 @@ from monitor.jobs.ingest import Ingest, Message
 from monitor.model.calendar import epoch_ms
 from monitor.model.readings import SeriesKind
 from monitor.store.intervals import series_of
+from monitor.store.landing import file_landed
 from monitor.store.tables.readings import readings
 from tests.support.sites import put_site
 
@@ -17,6 +18,7 @@ CHANNELS = ("generation", "import", "export")
 
 
 def reading_count(store):
+    file_landed(store)
     with store.reading() as connection:
         return connection.scalar(select(func.count()).select_from(readings))
 
@@ -33,6 +35,7 @@ def ingest(store, messages, arrival=None):
 
 def risen_wh(store, site_id="home"):
     """By channel, the last stored reading of each lifetime counter less the first."""
+    file_landed(store)
     risen = Counter()
     with store.reading() as connection:
         for series in series_of(connection, site_id):
