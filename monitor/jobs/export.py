@@ -8,11 +8,13 @@ import numpy as np
 from monitor.jobs.energy import read_site_energy, reported_slots
 from monitor.jobs.meter import meter_pending
 from monitor.model.calendar import ONE_DAY, first_slot_of, slot_start
-from monitor.model.energy import MILLIWH_PER_WH, Channel, SiteEnergy
+from monitor.model.energy import MILLIWH_PER_WH, Channel, Quality, SiteEnergy
 from monitor.model.errors import InputError
 from monitor.model.site import Site
 from monitor.store.database import Store
 from monitor.store.sites import load_site
+
+_QUALITY_NAMES = {quality.value: quality.name.lower() if quality else "" for quality in Quality}
 
 
 def export_lines(
@@ -38,12 +40,16 @@ def export_lines(
 def _lines(site: Site, energy: SiteEnergy) -> Iterator[str]:
     channels = {c: energy.channels[c] for c in Channel if c in energy.channels}
     channels = {channel: each for channel, each in channels.items() if each.known.any()}
-    yield ",".join(["start", *(f"{channel}_wh" for channel in channels)]) + "\n"
+    # Without these, what was spread or estimated would come back as measured.
+    marked = {c: e.quality for c, e in channels.items() if (e.quality > Quality.MEASURED).any()}
+    names = [*(f"{channel}_wh" for channel in channels), *(f"{c}_quality" for c in marked)]
+    yield ",".join(["start", *names]) + "\n"
     columns = [np.where(each.known, each.milliwh, -1).tolist() for each in channels.values()]
-    for slot, row in zip(energy.slots, zip(*columns, strict=True), strict=True):
+    marks = [[_QUALITY_NAMES[q] for q in quality.tolist()] for quality in marked.values()]
+    for slot, row, *said in zip(energy.slots, zip(*columns, strict=True), *marks, strict=True):
         if max(row) >= 0:
             start = slot_start(slot).astimezone(site.zone).isoformat()
-            yield ",".join([start, *map(_wh, row)]) + "\n"
+            yield ",".join([start, *map(_wh, row), *said]) + "\n"
 
 
 def _wh(milliwh: int) -> str:

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
+from monitor.jobs.counter_joins import join_counters
 from monitor.jobs.energy import read_site_energy, reported_slots
 from monitor.jobs.import_warnings import balance_warnings, coarseness_warnings, overlap_warnings
 from monitor.jobs.meter import meter_series
@@ -105,7 +106,7 @@ def import_data(
         validate(_Part, {"part": part}, "--part")
     with store.reading() as connection:
         site = load_site(connection, site_id)
-    setting = Setting(site.zone, site.connection_kw, site.account)
+    setting = Setting(site.zone, site.connection_kw, site.account, site.kwp)
     prepared: list[_Prepared] = []
     for name, data in files:
         progress(f"Reading {name} ({len(data) / 1e6:,.1f} MB)")
@@ -124,6 +125,8 @@ def import_data(
     with store.writing() as connection:
         summaries = [_store(connection, site, item, now) for item in prepared]
         apply_latest_issues(connection, site.id, epoch_ms(now))
+        if any(summary.status == "imported" for summary in summaries):
+            join_counters(connection, site, epoch_ms(now))
         superseded = superseded_days(connection, site.id)
     return [replace(s, superseded_days=superseded.get(s.number or 0, 0)) for s in summaries]
 
@@ -253,7 +256,7 @@ def list_imports(store: Store, site_id: str) -> list[ImportSummary]:
 def undo_import(store: Store, site_id: str, number: int, now: datetime) -> ImportSummary:
     """Take an import's energy away. Whatever it outranked counts again."""
     with store.writing() as connection:
-        load_site(connection, site_id)
+        site = load_site(connection, site_id)
         stored = next((each for each in imports_of(connection, site_id) if each.id == number), None)
         if stored is None:
             raise InputError(
@@ -263,6 +266,7 @@ def undo_import(store: Store, site_id: str, number: int, now: datetime) -> Impor
         if stored.undone_ms is None:
             _remove(connection, site_id, number, epoch_ms(now))
             apply_latest_issues(connection, site_id, epoch_ms(now))
+            join_counters(connection, site, epoch_ms(now))
     return replace(_listed(stored), status="undone")
 
 

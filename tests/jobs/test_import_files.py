@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -166,7 +166,39 @@ def test_an_export_imports_back_to_the_same_energy(load, cli, store, tmp_path):
     lines = cli(
         "export", "home", "--from", "2024-10-27", "--through", "2024-10-27"
     ).out.splitlines()
-    assert (lines[0], len(lines)) == ("start,generation_wh,import_wh", 1 + 100)
+    assert lines[0] == "start,generation_wh,import_wh,generation_quality,import_quality"
+    assert len(lines) == 1 + 100
+
+
+def test_an_export_keeps_each_channels_quality(load, cli, store, tmp_path):
+    load("Date,Import (kWh),Status\n2024-06-14,5,Actual\n2024-06-15,4,Estimated\n")
+    load("start,export_wh\n2024-06-15T12:00,250\n")
+    put_site(store, id="copy")
+    cli("export", "home", "--output", tmp_path / "out.csv")
+    (copied,) = cli("import", "copy", tmp_path / "out.csv", "--json").json
+    estimated = {each["channel"]: each["estimated_kwh"] for each in copied["channels"]}
+    assert estimated == {"import": 4, "export": 0}
+    assert cli("export", "copy").out == cli("export", "home").out
+
+
+@pytest.mark.parametrize(("minutes", "order"), [(5, 1), (1440, -1)])
+def test_the_step_between_two_counter_files_counts_until_one_is_undone(
+    load, kwh, cli, minutes, order
+):
+    first = datetime.fromisoformat("2024-06-01T00:00+02:00")
+    rows = [f"{first + timedelta(minutes=minutes * n)},{9000 + n / 4}\n" for n in range(22)]
+    for some in (rows[:11], rows[11:])[::order]:
+        load("Time,Import reading (kWh)\n" + "".join(some))
+    assert kwh() == 21 / 4
+    cli("imports", "undo", "home", 1)
+    assert kwh() == 10 / 4
+
+
+def test_another_meters_count_is_not_joined(load, kwh):
+    for day, count in ((1, 900), (6, 70_000)):
+        rows = "".join(f"2024-06-{day + n:02},{count + n}\n" for n in range(5))
+        load(f"Date,Import reading (kWh)\n{rows}")
+    assert kwh() == 8
 
 
 def test_file_energy_derives_channels_and_keeps_gaps(tmp_path):

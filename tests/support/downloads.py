@@ -68,7 +68,7 @@ def read(data, **answers):
     """Each channel's intervals, and what the reader said."""
     site = make_site()
     data = data.encode() if isinstance(data, str) else data
-    setting = Setting(ZONE, site.connection_kw)
+    setting = Setting(ZONE, site.connection_kw, kwp=site.kwp)
     ((place, contents),) = read_contents(data, "file", Layout(**answers), setting)
 
     def rules(stream):

@@ -1,10 +1,13 @@
 """The runs of values that a table holds: a column each, or in a long table a label each."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monitor.metering.quality import worst
+from monitor.model.energy import Quality
 from monitor.model.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.contents import (
@@ -27,6 +30,7 @@ from monitor.sources.files.table import Column, Table
 from monitor.sources.files.words import Meaning
 
 _MOST_LABELS = 64
+_QUALITIES = {quality.name.lower(): quality for quality in Quality if quality}
 _PLAIN_LINES = {
     mark: re.compile(rf"(?:(?:-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?)?(?:\n|$))*+") for mark in ".,"
 }
@@ -72,6 +76,9 @@ def find_candidates(
     groups, constants = _split_rows(table, describing, numeric, wall_ms, layout, setting)
     candidates = [Candidate(column, rows, tags) for tags, rows in groups for column in numeric]
     title_units = {words.unit_in(t) for t in table.titles if not re.search(r"\d ?[kKM]?W", t)}
+    # Where each column of values has a column of units, they are in the same order.
+    units = [c for c in describing if words.UNIT_COLUMN.match(words.fold(c.name))]
+    paired = dict(zip(numeric, units, strict=True)) if len(units) == len(numeric) > 1 else {}
     for candidate in candidates:
         meaning, unit = layout.stated_for([*candidate.labels, *constants])
         read = _read_meaning(candidate, constants)
@@ -80,12 +87,33 @@ def find_candidates(
             meaning = None
         candidate.stated = meaning is not None
         candidate.meaning = meaning or read
+        if not unit and candidate.column in paired:
+            unit = words.unit_in(paired[candidate.column].text(int(candidate.rows[0])))
         candidate.unit = unit or _read_unit(candidate, constants)
     if not any(candidate.unit for candidate in candidates):
         only = title_units - {None}
         for candidate in candidates:
             candidate.unit = next(iter(only)) if len(only) == 1 else None
-    return candidates, [*constants, *(label for c in candidates for label in c.labels)]
+    labels = [*constants, *(label for c in candidates for label in c.labels)]
+    return _with_routes(candidates), labels
+
+
+def _with_routes(candidates: list[Candidate]) -> list[Candidate]:
+    """Each flow such as "PV to home" adds to two channels, unless they have their own columns."""
+    routes = {c: ends for c in candidates if not c.stated and (ends := words.route_of(c.full_name))}
+    plain = [candidate for candidate in candidates if candidate not in routes]
+    unwanted = {candidate.meaning for candidate in plain}
+    used_at_home = (Meaning.GENERATION, Meaning.CONSUMPTION) in routes.values()
+    sent_out = (Meaning.GENERATION, Meaning.EXPORT) in routes.values()
+    bought = (Meaning.IMPORT, Meaning.CONSUMPTION) in routes.values()
+    if Meaning.PRODUCED in unwanted or not (used_at_home and sent_out):
+        unwanted.add(Meaning.GENERATION)
+    if Meaning.USED in unwanted or not (used_at_home and bought):
+        unwanted.add(Meaning.CONSUMPTION)
+    for candidate, ends in routes.items():
+        meanings = [end for end in ends if end not in unwanted] or [Meaning.IGNORE]
+        plain += [replace(candidate, meaning=meaning, stated=True) for meaning in meanings]
+    return plain
 
 
 def _names_exactly(layout: Layout, candidate: Candidate) -> bool:
@@ -244,12 +272,20 @@ def _parse_column(column: Column, mark: str) -> tuple[Floats, Floats]:
     return numbers, scales
 
 
-def estimated_rows(table: Table) -> np.ndarray:
-    """The rows that a status column calls estimated."""
-    estimated = np.zeros(len(table.lines), np.bool_)
+def row_qualities(table: Table, values: Column) -> NDArray[np.uint8]:
+    """What status columns say of each value. `import_quality` speaks for `import_wh` alone."""
+    owners = {words.fold(c.name).removesuffix(" wh") + " quality": c for c in table.columns}
+    qualities = [np.full(len(table.lines), Quality.MEASURED, np.uint8)]
     for column in filter(_is_status, table.columns):
-        if found := column.categories(_MOST_LABELS):
+        owner = owners.get(words.fold(column.name))
+        if owner in (None, values) and (found := column.categories(_MOST_LABELS)):
             texts, places = found
-            flags = [t in ("E", "e") or bool(words.ESTIMATED.search(words.fold(t))) for t in texts]
-            estimated |= np.array(flags)[places]
-    return estimated
+            known = _QUALITIES if owner else {}
+            read = [known.get(text.lower()) or _quality(text) for text in texts]
+            qualities.append(np.array(read, np.uint8)[places])
+    return worst(qualities)
+
+
+def _quality(status: str) -> Quality:
+    estimated = status in ("E", "e") or words.ESTIMATED.search(words.fold(status))
+    return Quality.ESTIMATED if estimated else Quality.MEASURED

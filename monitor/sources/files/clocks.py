@@ -18,7 +18,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _RANGE_MARK = re.compile(r" ?(?:[-–~]|\bto\b|\bbis\b|\btot\b) ?")
-_SPACED_RANGE_MARK = re.compile(r" (?:[-–~]|to|bis|tot) ")
+_SPACED_RANGE_MARK = re.compile(r"\s(?:[-–~]|to|bis|tot)\s")
 _TIME_AFTER_DAY = re.compile(
     r"(?:(?<=\d)[Tt_]|[ ,]+)(?=\d{1,2}(?::\d\d|[.h]\d\d(?:\.\d\d(?!\d))?(?![.\d])"
     r"| ?[aApP]\.?[mM]\b))"

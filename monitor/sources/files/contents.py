@@ -27,6 +27,7 @@ class Setting(NamedTuple):
     zone: ZoneInfo
     connection_kw: float | None = None
     account: str | None = None
+    kwp: float | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)

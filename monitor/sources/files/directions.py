@@ -18,6 +18,7 @@ class Directions:
         self._flows, self._daylight, self._utility = flows, daylight, utility
         self.questions: list[str] = []
         self.warnings: list[str] = []
+        self._settle_unnamed()
         self._settle_traded()
         self._settle_used()
         self._settle_produced()
@@ -50,6 +51,18 @@ class Directions:
         # Asked once is enough.
         self._set(flows, Meaning.IGNORE)
 
+    def _settle_unnamed(self) -> None:
+        """A utility's file with one kind of value holds import or export."""
+        if not (self._utility and len(self._flows) == 1 and self._having(None)):
+            return
+        if (by_day := self._daylight.by_day_only(self._flows)) is not None:
+            source = self._flows[0].source
+            source.meaning = Meaning.EXPORT if by_day else Meaning.IMPORT
+            self.warnings.append(
+                f"'{source.name}' was taken as {source.meaning}, as it is from a utility's meter "
+                f"and flows {'only by day' if by_day else 'at night too'}. --channel changes that."
+            )
+
     def _settle_traded(self) -> None:
         groups: dict[str, list[Flow]] = defaultdict(list)
         for flow in self._having(Meaning.TRADED):
@@ -71,18 +84,21 @@ class Directions:
             self._having(Meaning.PRODUCED, Meaning.GENERATION),
             self._having(Meaning.EXPORT),
         )
-        if self._having(Meaning.IMPORT, Meaning.NET):
+        turns = self._daylight.take_turns(used, exports or output) if exports or output else None
+        # A balance is import minus export, and also use minus output, so it settles nothing.
+        steady = turns is False or not (exports or output)
+        balance = self._having(Meaning.NET) and steady and not self._utility
+        if self._having(Meaning.IMPORT) or balance:
             self._set(used, Meaning.CONSUMPTION)
         elif self._having(Meaning.CONSUMPTION):
             self._ask(used, "could be import or part of the home's use", "import", "consumption")
         elif output:
-            turns = self._daylight.take_turns(used, exports or output)
             if turns or (turns is None and self._utility):
                 self._set(used, Meaning.IMPORT)
                 self._set(
                     [] if exports else [f for f in output if not f.source.stated], Meaning.EXPORT
                 )
-            elif turns is False:
+            elif turns is False and not self._utility:
                 self._set(used, Meaning.CONSUMPTION)
             else:
                 problem = "could be all the home's use, or only what came from the grid"

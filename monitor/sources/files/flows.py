@@ -12,6 +12,7 @@ from monitor.sources.files import words
 from monitor.sources.files.candidates import Candidate
 from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting, distinct
 from monitor.sources.files.timeline import Placed, Timeline
+from monitor.sources.files.wall_clock import midnights, wall_of
 
 COUNTERS = (SeriesKind.LIFETIME, SeriesKind.DAILY)
 _BUSY_HOME_KW, _LARGE_SITE_KW = 3, 1_000
@@ -105,6 +106,8 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     span_ms = max(int(wall_ms[-1] - wall_ms[0]), 1)
+    if span_ms < DAY_MS and rises >= 3 and not falls and words.TODAY.search(name) and not named:
+        return SeriesKind.DAILY
     level = float(np.median(values))
     # Read as energy, a meter's count would be far more than the connection can carry.
     kw = level * MILLI_PER_UNIT[candidate.unit or "Wh"] / 1e6 * len(steps) / (span_ms / HOUR_MS)
@@ -115,7 +118,7 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
         counts = creeping and rises > 2 * falls and (too_large or named)
         return SeriesKind.LIFETIME if counts else SeriesKind.ENERGY
     if not rises:
-        return SeriesKind.LIFETIME if too_large and named else None
+        return SeriesKind.LIFETIME if too_large and (named or len(values) > 4) else None
     if (too_large and creeping) or (rises >= 12 and span_ms >= 2 * DAY_MS):
         return SeriesKind.LIFETIME
     if named and (rises >= 3 or creeping):
@@ -149,7 +152,8 @@ def place_flows(
         if kind in COUNTERS:
             rows, milli = rows[~np.isnan(milli)], milli[~np.isnan(milli)]
             order, times, _, _ = timeline.readings(rows)
-            flows.append(Flow(candidate, kind, rows[order], times, times, milli[order]))
+            flow = Flow(candidate, kind, rows[order], times, times, milli[order])
+            flows.append(_from_midnight(flow, timeline) if kind is SeriesKind.DAILY else flow)
             continue
         if id(rows) not in placed:
             placed[id(rows)] = timeline.intervals(rows)
@@ -162,6 +166,17 @@ def place_flows(
         flow = Flow(candidate, kind, rows[order], starts, ends, milli)
         flows.append(_once(flow, timeline) if (starts[1:] < ends[:-1]).any() else flow)
     return flows
+
+
+def _from_midnight(flow: Flow, timeline: Timeline) -> Flow:
+    """A daily counter's first reading is energy too, unless it is left over from yesterday."""
+    midnight_ms = midnights(wall_of(flow.starts_ms[:1], timeline.zone) // DAY_MS, timeline.zone)
+    if len(flow.rows) < 2 or not 0 < flow.milli[0] <= flow.milli[1]:
+        return flow
+    if midnight_ms[0] == flow.starts_ms[0]:
+        return flow
+    rows, times = np.append(flow.rows[:1], flow.rows), np.append(midnight_ms, flow.starts_ms)
+    return Flow(flow.source, flow.kind, rows, times, times, np.append(0, flow.milli))
 
 
 def _once(flow: Flow, timeline: Timeline) -> Flow:

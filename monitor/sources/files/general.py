@@ -4,15 +4,9 @@ import re
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, HOUR_MS
 from monitor.model.errors import InputError
 from monitor.sources.files import words
-from monitor.sources.files.candidates import (
-    Candidate,
-    estimated_rows,
-    find_candidates,
-    parse_values,
-)
+from monitor.sources.files.candidates import Candidate, find_candidates, parse_values
 from monitor.sources.files.contents import Contents, NoTableError, Setting
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.directions import Directions
@@ -22,11 +16,10 @@ from monitor.sources.files.stamps import read_stamps
 from monitor.sources.files.streams import check_size, one_measure, to_streams, without_idle
 from monitor.sources.files.table import Table
 from monitor.sources.files.timeline import Timeline
+from monitor.sources.files.units import settle_unit
 from monitor.sources.files.words import Meaning
 
 _MOST_NAMES_SHOWN = 8
-# A mean in this range is a home in kWh, and next to nothing in Wh.
-_LEAST_KW, _MOST_KW_UNSTATED = 0.05, 10
 
 
 def interpret(table: Table, given: Layout, setting: Setting) -> Contents:
@@ -41,7 +34,7 @@ def interpret(table: Table, given: Layout, setting: Setting) -> Contents:
     flows = without_idle(flows, contents)
     daylight = Daylight(flows, setting.zone)
     flows = _without_extras(flows, contents)
-    unit_question = _settle_unit(flows, contents)
+    unit_question = settle_unit(flows, table, setting, contents)
     directions = Directions(flows, daylight, contents.utility)
     if questions := [*directions.questions[:_MOST_NAMES_SHOWN], *unit_question]:
         raise InputError("\n".join(f"{table.place}: {question}" for question in questions))
@@ -53,9 +46,8 @@ def interpret(table: Table, given: Layout, setting: Setting) -> Contents:
         meanings = {m: None for m in meanings if m not in (Meaning.IMPORT, Meaning.EXPORT)}
     groups = [[flow for flow in flows if flow.source.meaning is meaning] for meaning in meanings]
     flows = [flow for group in groups for flow in one_measure(group, table.place)]
-    estimated = estimated_rows(table)
     for flow in flows:
-        contents.streams += to_streams(flow, table, estimated, daylight, contents)
+        contents.streams += to_streams(flow, table, daylight, contents)
     for stream in contents.streams:
         check_size(stream, setting, table.place, contents)
     _note_what_was_left(candidates, flows, table, contents)
@@ -125,7 +117,7 @@ def _place(
         )
     kinds = find_kinds(candidates, timeline, setting)
     if any(kind not in COUNTERS for kind in kinds):
-        timeline = timeline.with_marks(contents)
+        timeline = timeline.with_usual_length(contents).with_marks(contents)
     else:
         contents.notes.append(f"'{timeline.stamps.name}' is the time of each counter reading.")
     if not timeline.stamps.has_offsets:
@@ -149,37 +141,6 @@ def _without_extras(flows: list[Flow], contents: Contents) -> list[Flow]:
                 f"'{flow.source.name}' was not understood and was left out. --column can name it."
             )
     return [flow for flow in flows if flow.source.meaning]
-
-
-def _settle_unit(flows: list[Flow], contents: Contents) -> list[str]:
-    """Take kWh if nothing else is possible, or else return the question."""
-    if not (lacking := [flow for flow in flows if not flow.source.unit]):
-        return []
-    # Such values were scaled as kWh.
-    steps = [flow.steps() for flow in lacking]
-    span_ms = max(max(int(flow.ends_ms[-1] - flow.starts_ms[0]) for flow in lacking), 1)
-    kw = sum(float(np.abs(milli).sum()) for _, _, milli in steps) / 1e6 / (span_ms / HOUR_MS)
-    # Over an hour, kW and kWh are the same number.
-    hourly = all(len(starts) and np.median(ends - starts) == HOUR_MS for starts, ends, _ in steps)
-    names = [words.fold(flow.source.full_name) for flow in lacking]
-    is_energy = all(words.ENERGY.search(name) for name in names) or (
-        hourly and any(map(words.names_electricity, names))
-    )
-    fractions = any((milli % 1e6).any() for _, _, milli in steps)
-    name = lacking[0].source.name
-    if is_energy and fractions and span_ms >= DAY_MS and _LEAST_KW <= kw <= _MOST_KW_UNSTATED:
-        for flow in lacking:
-            flow.source.unit = "kWh"
-        contents.warnings.append(
-            f"The file gives no unit for '{name}'. It was read as kWh, since in Wh the site would "
-            f"average {kw:.2f} W. --unit changes that."
-        )
-        return []
-    likely, other = ("Wh", "kWh") if kw > _MOST_KW_UNSTATED else ("kWh", "Wh")
-    return [
-        f"nothing gives the unit of '{name}', which comes to about {kw * 24:,.1f} a day. "
-        f"Add --unit {likely} (or {other}; W or kW for average power)."
-    ]
 
 
 def _note_what_was_left(

@@ -166,7 +166,8 @@ def _find_separator(lines: list[str]) -> str:
         if sum(declared[1] in line for line in lines) > len(lines) / 2:
             return declared[1]
         lines = lines[1:]
-    bare = [_QUOTED.sub("", line) for line in lines if line.strip()]
+    # Some portals put a tab before a long number, to keep it text in a spreadsheet.
+    bare = [_QUOTED.sub("", line).lstrip() for line in lines if line.strip()]
     counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
     # Commas come last among equals, because they may be decimal commas.
     return next(mark for mark in _SEPARATORS if counts[mark] >= 0.7 * max(counts.values()))

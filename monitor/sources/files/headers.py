@@ -100,4 +100,5 @@ def header_top(head: list[Row], first: int, stamp_index: int) -> int:
 def _only_units(cells: list[str]) -> bool:
     """Apart from one, which may be the pattern of the dates."""
     others = [cell for cell in cells if not re.fullmatch(r"[\[(].*[\])]|[^\d\s]{1,3}", cell)]
-    return len(others) <= min(1, len(cells) // 2) and not any(map(words.meaning_of, cells))
+    channels = set(map(words.meaning_of, cells)) - {None, words.Meaning.IGNORE}
+    return len(others) <= min(1, len(cells) // 2) and not channels

@@ -58,7 +58,8 @@ class Layout(Table):
     interval_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    # These three count only where the file itself leaves it open.
+    # These four count only where the file itself leaves it open.
+    usual_interval_minutes: Annotated[int, Field(ge=1, le=60)] | None = None
     usual_date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None
     thousands: Literal["point", "comma"] | None = None

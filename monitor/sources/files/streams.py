@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.metering.spread import HOUR_MS
-from monitor.model.energy import Channel, Quality
+from monitor.model.energy import Channel
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
 from monitor.sources.files import words
+from monitor.sources.files.candidates import row_qualities
 from monitor.sources.files.contents import Contents, Setting, Stream, distinct, whole_milli
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.flows import COUNTERS, Flow
@@ -94,13 +95,11 @@ def _is_sum(whole: Flow, parts: list[Flow]) -> bool:
     return bool(np.abs(np.diff(difference, prepend=0)).sum() <= 0.03 * np.abs(milli).sum())
 
 
-def to_streams(
-    flow: Flow, table: Table, estimated: np.ndarray, daylight: Daylight, contents: Contents
-) -> list[Stream]:
+def to_streams(flow: Flow, table: Table, daylight: Daylight, contents: Contents) -> list[Stream]:
     name, meaning = flow.source.name, flow.source.meaning
     known = flow.known
     rows, milli = flow.rows[known], whole_milli(flow.milli[known], f"{table.place}, '{name}'")
-    quality = np.where(estimated[rows], Quality.ESTIMATED, Quality.MEASURED).astype(np.uint8)
+    quality = row_qualities(table, flow.source.column)[rows]
     kind = flow.kind if flow.kind in COUNTERS else SeriesKind.ENERGY
     stream = Stream(
         name,
@@ -171,7 +170,7 @@ def check_size(stream: Stream, setting: Setting, place: str, contents: Contents)
     if not len(kw) or not setting.connection_kw:
         return
     limit = f"the site's connection_kw of {setting.connection_kw:g}"
-    if (often_kw := np.quantile(kw, 0.75)) > 3 * setting.connection_kw:
+    if (often_kw := np.quantile(kw, 0.75)) > 3 * max(setting.connection_kw, setting.kwp or 0):
         raise InputError(
             f"{place}: read as {stream.unit}, '{stream.name}' is often {often_kw:,.0f} "
             f"kW, far above {limit}. If the unit is wrong, add --column "

@@ -92,6 +92,8 @@ class Table:
 
 def read_table(sheet: Sheet) -> Table:
     place, head = sheet.place, list(islice(sheet.rows, HEAD_ROWS))
+    if 1 < len(head) < HEAD_ROWS and (turned := _turned(sheet, head)):
+        return turned
     first, stamp_index = find_data(head, place)
     top = header_top(head, first, stamp_index)
     header = [row.cells for row in head[top:first]]
@@ -128,6 +130,26 @@ def read_table(sheet: Sheet) -> Table:
     mark = ("," if declared[1] else ".") if declared else sheet.decimal_mark
     table = Table(place, titles, columns, np.concatenate(lines), mark, skipped)
     return _unfold_days(table)
+
+
+def _turned(sheet: Sheet, rows: list[Row]) -> Table | None:
+    """A column per date and a row per channel, whose first cells name it."""
+    top = rows[0].cells
+    dated = [at for at, cell in enumerate(top) if starts_row(cell)]
+    if len(dated) < 2 or not dated[0] or any(starts_row(c) for r in rows[1:] for c in r.cells[:40]):
+        return None
+    if any(top[dated[0] + len(dated) :]):
+        return None
+    columns = []
+    for row in rows:
+        check_width(row, len(top), sheet.place)
+        labels = tuple(cell[:200] for cell in row.cells[: dated[0]] if cell)
+        column = Column.of(
+            f"line {row.line}", [row.cell(at) for at in dated], np.arange(len(dated))
+        )
+        columns.append(replace(column, labels=labels or column.labels))
+    lines = np.full(len(dated), rows[0].line, np.int32)
+    return Table(sheet.place, [sheet.name], columns, lines, sheet.decimal_mark, [])
 
 
 def _is_banner(cells: list[str]) -> bool:

@@ -58,6 +58,26 @@ class Timeline:
             step_ms = layout.interval_minutes * MINUTE_MS
         return cls(table, layout, layout.zone_or(zone), stamps, ends, step_ms)
 
+    def with_usual_length(self, contents: Contents) -> "Timeline":
+        """For rows that stand alone at some time of day, as one row does."""
+        stamps, minutes = self.stamps, self.layout.usual_interval_minutes
+        if not minutes or self.layout.interval_minutes or self.ends or not stamps.timed:
+            return self
+        steps = np.diff(distinct(stamps.wall_ms))
+        if self.step_ms and not self.whole_days:
+            return self
+        local_ms = wall_of(self._instants(stamps)[0], self.zone)
+        if not (local_ms % DAY_MS).any() or (len(steps) and abs(steps.min() - DAY_MS) <= HOUR_MS):
+            return self
+        if len(steps) and MINUTE_MS <= steps.min() <= HOUR_MS:
+            minutes = int(steps.min()) // MINUTE_MS
+        contents.warnings.append(
+            f"The rows do not show how long an interval is. Each was taken as {minutes} minutes; "
+            "--interval-minutes changes that."
+        )
+        layout = self.layout.model_copy(update={"interval_minutes": minutes})
+        return replace(self, layout=layout, step_ms=minutes * MINUTE_MS)
+
     @property
     def whole_days(self) -> bool:
         if self.stamps.length_ms is not None or (self.ends and self.ends.timed):

@@ -60,7 +60,12 @@ _OTHER_QUANTITY = _words(
     r"self[- ]?(?:cons|use|suff)|eigenverbr|direktverbr|direkt verbr|auto[- ]?(?:cons|kons)|autark",
     r"consumed directly|direct(?:ly)? (?:consum|use)",
     r"zelfverbr|eigen verbr|egenforbr|egenanv|tu dung",
-    r"vehicle|ev charg|wallbox|gridms\.(?!totwh)|abswh|dcms|mppt|dc\b",
+    r"vehicle|ev charg|wallbox|gridms\.(?!totwh)|abswh|dcms|mppt|dc\b|[pe]pv\d*\b",
+    r"loss|\w*verlust|verlies|pertes?\b|perdid|curtail|limitation|compensation|vergutung",
+    r"(?:solar|pv)[- ](?:energy )?(?:consum|used?\b|usage|verbr)",
+    r"(?:consum|verbr)\w* (?:from|aus|van|uit) (?:solar|pv|zon)|^from solar|^to (?:home|building)",
+    # An Austrian energy community's shares of the metered energy.
+    r"gemeinschaft|eigendeckung|restnetz|restuberschuss",
 )
 _GRID = (
     r"(?:the |het |dem |das |ins |la |le |a )?(?:grid|net\b|netz|red\b|rede|rete|reseau|nett|natet)"
@@ -92,7 +97,7 @@ _MEANINGS = {
     Meaning.IMPORT: _words(
         rf"import|(?:from|van|vom|aus|de|da|dalla|du|fra|fran) {_GRID}",
         r"purchas|bought|buy\b|offtake",
-        r"grid (?:consum|use|usage|suppl|in\b|draw)",
+        r"grid[- ](?:consum|use|usage|suppl|in\b|draw)",
         r"gridms.totwhin|afname|afgenomen|\w*bezug|bezogen",
         r"soutir|prelev|preliev|comprad|adquirid|pobor",
         r"pobran|prejet|odjem|odber|uttag|uttak|kopt\b",
@@ -108,7 +113,8 @@ _MEANINGS = {
         r"pv\b|fv\b|solar|solaire|photovolt|fotovolt|fotowolt|yield",
         r"(?!vertrag|ubertrag)\w*ertrag|inverter|wechselrichter",
         r"omvormer|onduleur|opbrengst|zonne|solcell|aurinko",
-        r"mat troi|totwhout|e-? ?(?:today|total|day)\b",
+        r"mat troi|totwhout|e-? ?(?:today|total|day)\b|eac\b",
+        r"^(?:pac|total system|gesamtanlage|anlage gesamt)\W*(?:k?wh?\W*)?$",
     ),
     Meaning.PRODUCED: _words(
         r"produ[ckz]|prodott|genera(?!l)|gerac|gerad|\w*erzeug",
@@ -127,7 +133,12 @@ _MEANINGS = {
 # Names a column only when nothing else does: "Electricity 1" beside "Electricity 1 Returned".
 _ELECTRICITY = _words(r"electricity|elektriciteit|electricite|strom\b|stroom\b")
 # A meter's plain reading, beside a column for export.
-READING = _words(r"(?:meter|zahler|zaehler)?stand\b|meter reading")
+READING = _words(r"(?:meter|zahler|zaehler)?stand\b|meter reading|active energy")
+_ROUTE = _words(
+    r"(pv|solar|grid|battery) to (?:the )?(?:(grid|battery)|home|house|load|consum)",
+)
+_ROUTE_SOURCES = {"grid": Meaning.IMPORT, "battery": Meaning.BATTERY_DISCHARGE}
+_ROUTE_SINKS = {"grid": Meaning.EXPORT, "battery": Meaning.BATTERY_CHARGE}
 _SIDES = {Meaning.IMPORT, Meaning.EXPORT}
 
 START = _words(
@@ -195,7 +206,7 @@ UTILITY = _words(
     r"ean\b|cups\b|prm\b|pdl\b|mpan|mprn|nmi\b|pod\b",
     r"ppe\b|cpe\b|gsrn|esiid|account number|zahlpunkt",
     r"zaehlpunkt|marktlokation|messlokation|metering ?point|male?punkt|anlaggnings ?id|kayttopaik",
-    r"ma khach hang",
+    r"mittauspiste|(?:at|de)\d{11}\w{20}\b|ma khach hang",
 )
 
 _UNIT = re.compile(
@@ -216,6 +227,14 @@ def meaning_of(name: str) -> Meaning | None:
         if found:
             return found[0]
     return None
+
+
+def route_of(name: str) -> tuple[Meaning, Meaning] | None:
+    """The two channels that a flow such as "PV to grid" is part of."""
+    if meaning_of(name) is Meaning.IGNORE or not (found := _ROUTE.search(fold_apart(name))):
+        return None
+    source = _ROUTE_SOURCES.get(found[1], Meaning.GENERATION)
+    return source, _ROUTE_SINKS.get(found[2], Meaning.CONSUMPTION)
 
 
 def names_fuel(name: str) -> bool:

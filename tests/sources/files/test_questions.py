@@ -40,7 +40,7 @@ QUESTIONS = {
     "usage_below_zero": ("Date,Usage (kWh)\n2024-06-14,-5\n2024-06-15,-4", "=net", {"channel": "net"}, {"import": 0, "export": 9}),
     "points_in_an_enphase_report": ("Date/Time;Energy Produced (Wh)\n06/14/2024;12.345\n06/15/2024;901", "--decimal",
         {"decimal": "comma"}, {"generation": 13.246}),
-    "one_row": ("start,import_wh\n2024-06-14T10:00Z,250", "--interval-minutes", {"interval_minutes": 15}, {"import": 0.25}),
+    "one_row": ("Time,Import (Wh)\n2024-06-14T10:00Z,250", "--interval-minutes", {"interval_minutes": 15}, {"import": 0.25}),
     "start_or_end": ("Time,Import (Wh)\n2024-06-14 00:15,9\n2024-06-14 00:30,8", "--stamps", {"stamps": "end"}, {"import": 0.017}),
     "two_meters": ("EAN,Date,Import (kWh)\nA1,2024-06-14,5\nB2,2024-06-14,3\nA1,2024-06-15,4\nB2,2024-06-15,2", "'A1' and 'B2'",
         {"meter": "B2"}, {"import": 5}),
@@ -115,6 +115,37 @@ def test_numbered_rows_of_usage_are_not_added():
     with pytest.raises(InputError, match="'1' and '2'"):
         read(text)
     assert_reads_as(text, ROWS, "import export", columns={"2": "export"})
+
+
+@pytest.mark.parametrize(
+    ("minutes", "times"),
+    [(15, 4), (60, 3), (60, 0.001)],
+    ids=["kW", "Wh on dark days", "MWh"],
+)
+def test_an_unstated_unit_is_not_taken_for_kwh(minutes, times):
+    rows = stretches("2024-06-14", minutes=minutes)
+    with pytest.raises(InputError, match="--unit"):
+        read(table("Time,Solar energy", lambda row: row.generation * times / 1000, rows))
+
+
+def test_an_unstated_unit_is_kwh_where_nothing_else_fits():
+    text = table("Time,Solar energy", lambda row: row.kwh("generation"))
+    assert_reads_as(text, ROWS, "generation")
+    assert "read as kWh" in read(text)[1].warnings[0]
+    days = "".join(f"2024-06-{day:02};{800 + 7 * day};{40 * day}\n" for day in range(1, 22))
+    assert totals(f"Datum;Stand;Teruglevering\n{days}") == {"import": 140, "export": 800}
+
+
+@pytest.mark.parametrize("days", [["06-14"], ["01-15", "02-15", "04-02"]])
+def test_native_rows_that_stand_alone_are_quarter_hours(days):
+    text = "start,import_wh\n" + "".join(f"2024-{day}T10:00Z,250\n" for day in days)
+    intervals = read(text)[0][Channel.IMPORT]
+    assert intervals.milliwh[intervals.known].tolist() == [250_000] * len(days)
+
+
+def test_a_daily_counter_counts_from_midnight():
+    rows = "".join(f"2024-06-14 {hour}:00,{kwh}\n" for hour, kwh in enumerate((3, 5, 8, 9), 11))
+    assert totals(f"Time,Yield today (kWh)\n{rows}") == {"generation": 9}
 
 
 def test_gas_is_never_energy():

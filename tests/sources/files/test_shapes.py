@@ -1,4 +1,4 @@
-"""Invented tables in the manner of many utilities and portals. None has a layout or a flag."""
+"""Invented tables in the manner of many utilities and portals. None needs a flag."""
 # ruff: noqa: E501
 
 import json
@@ -89,6 +89,22 @@ SHAPES = {
     "units_in_cells": (GRID, 60, "Datum;Tijd;Afname;Teruglevering",
         lambda r: f"{r.start:%d-%m-%Y;%H:%M}-{r.start.hour + 1:02}:00;{r.kwh('import', ',')} kWh;{r.wh('export')} Wh"),
     "spaced_unit": (GRID, 60, "time,Import K Wh,export_k_wh", lambda r: f"{r.start.isoformat()},{both(r)}"),
+    "utility_with_a_balance": (GRID, 15, "Account Number,1\nUOM,kWh\nMeter Number,Date,Start Time,Duration,Consumption,Generation,Net",
+        lambda r: f"77,{r.start:%-m/%-d/%Y,%-I:%M %p},15,{both(r)},{(r.consumption - r.generation) / 1000}"),
+    "home_with_a_balance": (ALL, 60, "Time,Consumption (Wh),Production (Wh),Net (Wh)",
+        lambda r: f"{r.start.isoformat()},{r.consumption},{r.generation},{r.consumption - r.generation}"),
+    "routes": (ALL, 60, "timestamp,Solar to grid,Solar to consumers,Grid to consumers\nEurope/Amsterdam (+02:00),Wh,Wh,Wh",
+        lambda r: f"{r.start.isoformat()},{r.wh('export')},{r.generation - r.wh('export')},{r.wh('import')}"),
+    "losses_and_own_use": ("generation", 60, "Time,PV Yield (Wh),Loss Due to Export Limitation (Wh),Solar Consumption (Wh),To Home (Wh)",
+        lambda r: f"{r.start.isoformat()},{r.generation},{r.generation // 9},{r.generation // 3},{r.generation // 3}"),
+    "energy_community": ("import", 60, "Messzeitpunkt;Verbrauch (kWh);Restnetzbezug (kWh);Eigendeckung (kWh)",
+        lambda r: f"{r.end.isoformat()};{r.kwh('import', ',')};0,01;0,02"),
+    "unnamed_import_after_a_tab": ("import", 60, "MålepunktsID;Fra_dato;Mængde;Måleenhed",
+        lambda r: f"\t5713;{r.start:%d-%m-%Y %H:%M:%S};{r.kwh('import', ',')};KWH"),
+    "unnamed_export": ("export", 60, "Mittauspisteen tunnus;Yksikkötyyppi;Alkuaika;Määrä",
+        lambda r: f"6430;kWh;{utc(r.start):%Y-%m-%dT%H:%M:%SZ};{r.kwh('export', ',')}"),
+    "a_unit_beside_each_value": (GRID, 60, "Time,Import,Unit,Export,Unit",
+        lambda r: f"{r.start.isoformat()},{r.wh('import')},Wh,{r.kwh('export')},kWh"),
     "hour_ending": (GRID, 60, "Date,Hour Ending,kWh from grid,kWh to grid", lambda r: f"{r.start:%Y-%m-%d},{r.start.hour + 1},{both(r)}"),
 }
 COUNTERS = {
@@ -128,6 +144,36 @@ def test_newest_first(name):
 def test_a_table_of_counters(name, first_day):
     rows = stretches(first_day, minutes=COUNTERS[name][1])
     assert_reads_as(written(COUNTERS[name], rows), rows[:-1], COUNTERS[name][0])
+
+
+# fmt: off
+WITH_LAYOUTS = {
+    "agl": (GRID, 30, "NMI,RateTypeDescription,StartDate,ProfileReadValue,RegisterReadValue",
+        lambda r: "\n".join(f"61,{w},{r.start:%d/%m/%Y %I:%M:%S %p},{r.kwh(c)},0" for c, w in (("import", "Generalusage"), ("export", "Solar")))),
+    "sce": (GRID, 15, "Date,Energy Consumption time Period Start,Delivered,Received",
+        lambda r: f"{r.start:%m/%d/%Y,%m/%d/%Y %I:%M%p},{both(r)}"),
+}
+# fmt: on
+
+
+@pytest.mark.parametrize("name", WITH_LAYOUTS)
+def test_a_layout_gives_the_unit(name):
+    rows = stretches(minutes=WITH_LAYOUTS[name][1])
+    assert_reads_as(written(WITH_LAYOUTS[name], rows), rows, GRID)
+
+
+def test_a_column_per_time_and_a_row_per_channel():
+    rows = stretches()
+    lines = ["entity_id,type,unit," + ",".join(f"{utc(r.start):%Y-%m-%dT%H:%M:%SZ}" for r in rows)]
+    for names, channel in {
+        "sensor.feed_in,grid_consumption,kWh": "import",
+        "sensor.a,grid_consumption_cost,EUR": "import",
+        "sensor.b,grid_return,kWh": "export",
+        "sensor.solar_boiler,device_consumption,kWh": "consumption",
+        ",calculated_solar_to_grid,kWh": "export",
+    }.items():
+        lines.append(",".join([names, *(row.kwh(channel) for row in rows)]))
+    assert_reads_as("\n".join(lines), rows, GRID)
 
 
 def by_day(rows):
