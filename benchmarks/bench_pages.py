@@ -9,7 +9,6 @@ import sys
 import time
 from datetime import date, timedelta
 
-import random_home
 from sqlalchemy import insert, select
 
 from monitor.jobs.catch_up import catch_up
@@ -21,7 +20,7 @@ from monitor.model.incident import IncidentKind
 from monitor.store.tables.health import assessments, incidents
 from monitor.store.tables.payback import standings
 from monitor.store.tables.sites import sites
-from simulators.home import gc
+from simulators.home import random_home
 from tests.support.forecasts import add_home, live, noon, scratch_store
 from tests.support.tenants import PASSWORD, Web
 

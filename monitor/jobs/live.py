@@ -67,10 +67,10 @@ def live_power(store: Store, site: Site, now: datetime) -> Live | None:
                 life = range(min(reading.time_ms // SLOT_MS, slots.start) + 1)
                 feeds.append(Feed(reading.key, _one_slot(slots, milliw, is_power), life))
     reported = dict(merge_feeds(site, feeds, slots).channels)
-    generation = reported.get(Channel.GENERATION)
+    generation = reported.get(Channel.GENERATION, Intervals.missing(slots))
     # Many inverters sleep at night.
     dark = is_night(slots, (site.latitude, site.longitude)).all()
-    if generation is not None and dark and not generation.known.all():
+    if dark and not generation.known.all():
         reported[Channel.GENERATION] = _one_slot(slots, 0, is_power=True)
     channels = derive(reported)
     last_ms = max(reading.time_ms for reading in latest)

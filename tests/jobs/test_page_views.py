@@ -57,6 +57,13 @@ def test_a_lone_reading_a_reset_and_a_jump_are_no_power(store, counts):
     assert watts(store, site)["import"] is None
 
 
+def test_an_inverter_that_sleeps_at_night_makes_nothing(store):
+    site = put_site(store)
+    add(store, every(key("net", "power"), [0.4], "2026-06-15T23:30"))
+    found = watts(store, site, utc("2026-06-15T23:31"))
+    assert (found["generation"], found["consumption"]) == (0, 400)
+
+
 def energy(store, site, grain, around=None):
     with store.reading() as connection:
         return energy_by_period(connection, site, grain, around, NOON)

@@ -8,6 +8,7 @@ from decimal import Decimal
 import pytest
 
 from monitor.jobs.logins import sign_in
+from monitor.jobs.monthly_summary import wants_summary
 from monitor.jobs.own_tariffs import keep_apart
 from monitor.jobs.payback import stored_payback
 from monitor.jobs.site_answers import answers_of
@@ -222,8 +223,6 @@ def test_the_importers_question_is_asked_in_words_and_a_preview_stores_nothing(w
 
 
 def test_a_household_asks_for_its_summary_but_adds_no_channel(web):
-    from monitor.jobs.monthly_summary import wants_summary
-
     client, path = web.browser("household"), "/sites/home/messages"
     post(client, path, wanted="on")
     assert stored(web, wants_summary, "home")

@@ -106,7 +106,7 @@ def test_a_household_reads_its_answer_and_enters_a_cost_and_a_bill_on_a_phone(we
         shows(page, "1,487 kWh")
 
         press(page, "Statements", "link")
-        press(page, "January 2024", "link")
+        press(page, "Jan 2024", "link")
         shows(page, "would have been €494.10 without it, and is €103.00 with it")
         page.emulate_media(media="print")
         expect(page.get_by_role("navigation", name="This site")).to_be_hidden()

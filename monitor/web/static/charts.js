@@ -8,7 +8,7 @@ const LAYOUT = JSON.stringify({
   hovermode: "x unified",
   hoverlabel: { bgcolor: "--card", bordercolor: "--rule", font: { color: "--ink" } },
   dragmode: false,
-  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+  legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
   xaxis: { automargin: true, fixedrange: true, showgrid: false, linecolor: "--edge" },
   yaxis: { automargin: true, fixedrange: true, gridcolor: "--rule", zerolinecolor: "--rule" },
 });
