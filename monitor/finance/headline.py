@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
+from monitor.finance.promise import Promise
 from monitor.finance.timeline import NEVER, months_apart
 
 _NUMBERS = "One Two Three Four Five Six Seven Eight Nine Ten Eleven Twelve"
@@ -18,7 +19,20 @@ _CAUSES = {
     "consumption": ("less solar power used at home", "more solar power used at home"),
     "costs": ("running costs", "other income"),
     "investment": ("a larger investment", "a smaller investment"),
+    "quote": ("a quote that promised too much", "a cautious quote"),
+    "rough_yield": (
+        "less yield than was roughly estimated",
+        "more yield than was roughly estimated",
+    ),
+    "assumed_use": (
+        "less solar power used at home than was assumed",
+        "more solar power used at home than was assumed",
+    ),
 }
+# These tell of the promise. They must not hide a loss that really happened at the site.
+_GUESSES = ("quote", "rough_yield", "assumed_use")
+_EVENTS = ("outages", "degradation", "export_prices", "costs")
+_WORTH_NAMING = 0.1
 
 
 def headline(
@@ -48,7 +62,23 @@ def headline(
         return f"{lead}."
     main = max(sizes, key=lambda name: sizes[name])
     extent = "mostly" if 2 * sizes[main] > sum(sizes.values()) else "above all"
-    return f"{lead}: {extent} {_CAUSES[main][ahead]}."
+    sentence = f"{lead}: {extent} {_CAUSES[main][ahead]}"
+    worst = min(_EVENTS, key=lambda name: causes.get(name, 0))
+    if main in _GUESSES and -causes.get(worst, 0) > _WORTH_NAMING * sizes[main]:
+        sentence += f", {'despite' if ahead else 'but also'} {_CAUSES[worst][False]}"
+    return f"{sentence}."
+
+
+def gap_note(promise: Promise) -> str | None:
+    """Where the promise holds a guess of ours, the gap tells of that and not of the site."""
+    guessed = ["generation"] * promise.rough_yield + ["consumption"] * promise.assumed_use
+    if not guessed:
+        return None
+    return (
+        f"The promised {' and '.join(guessed)} had to be guessed, so much of that gap is the "
+        "guess being off, and no change at the site. To compare with your own figures, state "
+        "them under [quote] and [consumption], and restate the promise."
+    )
 
 
 def _length(months: int) -> str:

@@ -143,6 +143,9 @@ class Promise:
     terms: Terms
     # Why it replaces an earlier promise.
     reason: str | None = None
+    # Nothing was known of the yield, or of the use, so the promise holds our own guess.
+    rough_yield: bool = False
+    assumed_use: bool = False
 
     def reaches(self, day: date) -> bool:
         return self.periods[-1].period.end >= min(day, self.terms.life.end)

@@ -32,15 +32,17 @@ class Condition:
     miswired_days: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))
     lost: Intervals | None = None
     notes: tuple[str, ...] = ()
+    # The system has never worked, and the baseline is brought down to what it makes.
+    never_worked: bool = False
 
 
-def read_condition(connection: Connection, site: Site, before: date) -> Condition:
+def read_condition(connection: Connection, site: Site, before: date | None) -> Condition:
     diagnosis = diagnose_site(connection, site, before)
     if diagnosis is None:
         return Condition(modelled_generation(connection, site, before))
     outlook, kwh = diagnosis.outlook, diagnosis.energy.kwh
     days, reported = outlook.days, ~np.isnan(kwh)
-    losses = _losses(connection, diagnosis, before)
+    losses = _losses(connection, diagnosis, before or date.max)
     losing = days_of(losses, len(days))
     healthy = diagnosis.healthy & ~losing
     model = facing_as_seen(outlook, diagnosis.energy, healthy)
@@ -49,7 +51,7 @@ def read_condition(connection: Connection, site: Site, before: date) -> Conditio
     if any(loss.lasting for loss in losses):
         notes.append("A fault is still open. The forecast takes it to be mended now.")
     low = [each for each in diagnosis.findings if each.kind is IncidentKind.LOW_YIELD]
-    if low and not diagnosis.healthy.any():
+    if never_worked := bool(low) and not diagnosis.healthy.any():
         share = float(kwh[reported].sum() / outlook.modelled_kwh[reported].sum())
         baseline = replace(baseline, scale=tuple(share * each for each in baseline.scale))
         notes = [f"The system has only ever made {share:.0%} of its baseline, and is left at that."]
@@ -63,6 +65,7 @@ def read_condition(connection: Connection, site: Site, before: date) -> Conditio
         days.numbers[miswired],
         lost_generation(outlook, losses) if losses else None,
         tuple(notes),
+        never_worked,
     )
 
 

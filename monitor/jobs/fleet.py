@@ -39,6 +39,8 @@ class FleetRow:
     lost_money: Decimal | None
     performance_index: float | None
     availability: float | None
+    # Some of the money rests on the consumption that the promise assumed.
+    use_assumed: bool = False
 
 
 def rank_fleet(store: Store, now: datetime) -> tuple[list[FleetRow], dict[str, str]]:
@@ -111,4 +113,5 @@ def _row(
         *sums((each.lost_kwh, each.lost_money) for each in incidents),
         figures.performance_index if figures else None,
         figures.availability if figures else None,
+        any(each.use_assumed for each in incidents),
     )

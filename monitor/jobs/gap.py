@@ -86,13 +86,24 @@ def causes_of_payback(
         float(sum(each.bills.savings for each in billed)),
         float(sum(each.bills.with_solar.export_credit for each in billed)),
     )
-    if to_come["weather"] > 0 and history.site.kwp > history.site.kwp_on(history.site.commissioned):
+    if history.condition.never_worked:
+        to_come["outages"] = to_come.pop("weather")
+    elif to_come["weather"] > 0 and history.site.kwp > history.site.kwp_on(
+        history.site.commissioned
+    ):
         to_come["added_arrays"] = to_come.pop("weather")
     elif abs(detail.degradation) > abs(detail.weather):
         to_come["degradation"] = to_come.pop("weather")
     to_come["costs"] = float(sum(cost for days, cost in forecast.costs if days.label <= until))
     past = asdict(detail) | {"consumption": gap.consumption, "costs": gap.costs}
     causes = {name: float(amount) + to_come.get(name, 0) for name, amount in past.items()}
+    saved = [s.posted_savings for s in history.statements] + [b.bills.savings for b in billed]
+    causes["quote"] = (1 - promise.terms.quote_factor) * float(sum(saved))
+    causes["import_prices"] -= causes["quote"]
+    if promise.rough_yield:
+        causes["rough_yield"] = causes.pop("weather")
+    if promise.assumed_use:
+        causes["assumed_use"] = causes.pop("consumption")
     return causes | {"investment": round(float(promise.investment) - forecast.life.investment, 3)}
 
 

@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.jobs.value import value_of_lost_generation
+from monitor.jobs.value import Value, value_of_lost_generation
 from monitor.model.energy import MILLIWH_PER_KWH, Intervals, Quality
-from monitor.model.incident import Incident
+from monitor.model.incident import USE_ASSUMED, Incident
 from monitor.model.money import round_money
 from monitor.solar.findings import Finding
 from monitor.solar.outlook import Outlook
@@ -31,7 +31,7 @@ def lost_generation(outlook: Outlook, findings: Iterable[Finding]) -> Intervals:
 def incident_of(connection: Connection, outlook: Outlook, finding: Finding) -> Incident:
     days, span = outlook.days, finding.span
     currency = site_currency(connection, days.site.id)
-    kwh, money = finding.total_kwh, _value_of(connection, outlook, finding)
+    kwh, (money, use_assumed) = finding.total_kwh, _value_of(connection, outlook, finding)
     daily_kwh = _recent_kwh_per_day(finding) if finding.lasting else 0.0
     daily_money = None if finding.lasting else Decimal(0)
     if kwh is not None and money is not None and daily_kwh is not None:
@@ -43,18 +43,19 @@ def incident_of(connection: Connection, outlook: Outlook, finding: Finding) -> I
         subject=finding.subject,
         start=days.day(span.start),
         end=None if finding.lasting else days.day(span.stop - 1),
-        evidence=finding.evidence,
+        evidence=f"{finding.evidence} {USE_ASSUMED}" if use_assumed else finding.evidence,
         lost_kwh=None if kwh is None else round(kwh, 2),
         lost_money=None if money is None else round_money(money, currency),
         losing_kwh_per_day=None if daily_kwh is None else round(daily_kwh, 2),
         losing_money_per_day=None if daily_money is None else round_money(daily_money, currency),
         currency=currency,
+        use_assumed=use_assumed,
     )
 
 
-def _value_of(connection: Connection, outlook: Outlook, finding: Finding) -> Decimal | None:
+def _value_of(connection: Connection, outlook: Outlook, finding: Finding) -> Value:
     if not finding.total_kwh:
-        return None if finding.total_kwh is None else Decimal(0)
+        return Value(None if finding.total_kwh is None else Decimal(0))
     edges = outlook.days.edges
     slots = range(int(edges[finding.span.start]), int(edges[finding.span.stop]))
     lost = lost_generation(outlook, [finding]).over(slots)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from sqlalchemy import Connection
 
 from monitor.finance.gap import Gap, GapDetail
-from monitor.finance.headline import headline
+from monitor.finance.headline import gap_note, headline
 from monitor.finance.measures import Measures, measures_of
 from monitor.finance.projection import describe_growth
 from monitor.finance.promise import Promise
@@ -67,6 +67,7 @@ class Payback:
     months: list[Month]
     band: list[BandPoint]
     past_forecasts: list[PastForecast]
+    gap_note: str | None = None
 
 
 def work_out_payback(
@@ -117,6 +118,7 @@ def work_out_payback(
         forecast_month=months,
         gap=gap,
         gap_detail=detail,
+        gap_note=gap_note(promise),
         measures=measures_of(forecast.life, site.assumptions) if forecast else None,
         assumptions=promise.assumptions,
         forecast_assumptions=notes,

@@ -10,13 +10,14 @@ from sqlalchemy import Connection
 from monitor.finance.own_year import EPOCH, output_share, when_new
 from monitor.finance.projection import describe_growth
 from monitor.finance.promise import Promise, Promised, Terms
-from monitor.jobs.baseline import TypicalGeneration, typical_generation
+from monitor.jobs.weather_calls import fetch_typical_years, lacks_pvgis_year
+from monitor.jobs.weather_choice import typical_generation
 from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, add_months, epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.model.site import ExpectedUse, Site
 from monitor.model.weather import TYPICAL_HOURS
-from monitor.solar.baseline import first_year_kwh_per_kwp
+from monitor.solar.baseline import TypicalGeneration, first_year_kwh_per_kwp
 from monitor.solar.sun import DAYS_PER_YEAR
 from monitor.store.database import Store
 from monitor.store.promises import (
@@ -36,6 +37,9 @@ from monitor.tariffs import Account, Tariff
 
 _MOST_REASON_CHARACTERS = 500
 _MOST_KWH_PER_KWP = 3_000
+_WITHOUT_PVGIS = (
+    "PVGIS gave no typical year in time for this promise. `sunledger promise restate` asks again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +94,21 @@ def make_promise(connection: Connection, site: Site, through: date = date.max) -
         f"Generation is {first_year_kwh:,.0f} kWh in the first year, then changes by "
         f"{baseline.degradation_percent_per_year:+.2f}% a year.",
         "The first year's generation is as quoted." if site.quote.yearly_kwh else baseline.basis,
+        *[_WITHOUT_PVGIS] * lacks_pvgis_year(connection, site),
         use_note,
         f"Prices are those of the tariff '{tariff.id}' as known on {site.commissioned}. "
         + describe_growth(terms.growth),
     )
     investment = round_money(site.investment.cost - site.investment.subsidy, tariff.currency)
-    promise = Promise(tariff.currency, investment, (), assumptions, terms)
+    promise = Promise(
+        tariff.currency,
+        investment,
+        (),
+        assumptions,
+        terms,
+        rough_yield=baseline.rough and not site.quote.yearly_kwh,
+        assumed_use=not site.consumption.stated,
+    )
     if site.quote.yearly_savings or site.quote.payback_years:
         promise = _scaled_to_quote(promise, promised, site)
     periods = replace(promised, terms=promise.terms).savings(max(through, site.commissioned))
@@ -131,7 +144,10 @@ def restate_promise(store: Store, site_id: str, reason: str, now: datetime) -> P
     if not 0 < len(reason.strip()) <= _MOST_REASON_CHARACTERS:
         raise InputError(f"--reason: say why, in up to {_MOST_REASON_CHARACTERS} characters.")
     with store.reading() as connection:
-        new = make_promise(connection, load_site(connection, site_id))
+        site = load_site(connection, site_id)
+    fetch_typical_years(store, [site], now)
+    with store.reading() as connection:
+        new = make_promise(connection, site)
     new = replace(new, promise=replace(new.promise, reason=reason.strip()))
     with store.writing() as connection:
         freeze_promise(connection, site_id, new, now)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,22 +14,34 @@ from monitor.model.energy import Channel, Intervals, SiteEnergy
 from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.model.site import Site
+from monitor.store.promises import load_promise
 from monitor.store.sites import site_currency
 from monitor.store.statements import latest_statements
 from monitor.tariffs import Account, Carried, Measured, measure, price
 from monitor.tariffs.bills import KWH, Balances
 
 
-def value_of_lost_generation(connection: Connection, site: Site, lost: Intervals) -> Decimal | None:
-    """None if the site's use or its tariff for those days is not known."""
+class Value(NamedTuple):
+    # None if those days cannot be billed.
+    money: Decimal | None
+    # The site's use is neither measured nor stated, so the promise's stood in.
+    use_assumed: bool = False
+
+
+def value_of_lost_generation(connection: Connection, site: Site, lost: Intervals) -> Value:
+    currency = site_currency(connection, site.id)
     slots = lost.first_slot + np.flatnonzero(lost.milliwh)
+    if not len(slots):
+        return Value(round_money(Decimal(0), currency))
+    ends = int(slots[0]), int(slots[-1])
     try:
-        value = _value(connection, site, lost, int(slots[0]), int(slots[-1])) if len(slots) else 0
+        money = _value(connection, site, lost, *ends)
+        if assumed := money is None and not site.consumption.stated:
+            use = load_promise(connection, site.id, site.commissioned).terms.use
+            money = _value(connection, site.model_copy(update={"consumption": use}), lost, *ends)
     except InputError:
-        return None
-    return (
-        None if value is None else round_money(Decimal(value), site_currency(connection, site.id))
-    )
+        return Value(None)
+    return Value(None) if money is None else Value(round_money(money, currency), assumed)
 
 
 def _value(

@@ -1,7 +1,7 @@
 """Calling weather services: only for what is missing, and within their limits."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import Connection
@@ -38,10 +38,23 @@ def fetch_weather(store: Store, site: Site, now: datetime) -> str | None:
     return " ".join(failures) or None
 
 
+def fetch_typical_years(store: Store, sites: Iterable[Site], now: datetime) -> None:
+    """Ahead of their promises, each of which says so if its year did not come."""
+    for site in sites:
+        if site.weather.pvgis:
+            with suppress(ServiceError):
+                _fetch_typical(store, site, now)
+
+
+def lacks_pvgis_year(connection: Connection, site: Site) -> bool:
+    places = (stored.own_place(site), PVGIS.place_of(site))
+    return site.weather.pvgis and not any(stored.read_typical_year(connection, p) for p in places)
+
+
 def _fetch_typical(store: Store, site: Site, now: datetime) -> None:
     place = PVGIS.place_of(site)
     with store.reading() as connection:
-        if any(stored.read_typical_year(connection, p) for p in (stored.own_place(site), place)):
+        if not lacks_pvgis_year(connection, site):
             return
     with _calling(store, PVGIS, place, 1, now):
         year, source = services.fetch_typical_year(PVGIS.cell_of(site))

@@ -14,13 +14,15 @@ from monitor.jobs.forecast import Billed, bill_legs, costs_to_come, legs_of, lif
 from monitor.jobs.history import History, read_history
 from monitor.model.calendar import Period
 from monitor.model.errors import InputError
-from monitor.model.ledger import Entry, EntryKind, Origin
+from monitor.model.ledger import Entry, EntryKind, Origin, opening_balance, total
 from monitor.model.money import round_money
 from monitor.model.site import Site
 from monitor.store.database import Store
 from monitor.store.tariffs import load_tariff
 
 _MOST_TIMES = 100
+# An accepted difference corrects one real bill, and says nothing of another.
+_BILLED_AGAIN = (Origin.STATEMENT, Origin.CASE)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class WhatIf:
     site: str
     as_it_is: Outcome
     changed: Outcome
+    notes: tuple[str, ...] = ()
 
 
 def what_if(store: Store, site_id: str, change: Change, now: datetime) -> WhatIf:
@@ -61,7 +64,8 @@ def what_if(store: Store, site_id: str, change: Change, now: datetime) -> WhatIf
     with store.reading() as connection:
         history = read_history(connection, site_id, now)
         changed = _outcome(connection, history, change, now)
-        return WhatIf(site_id, _outcome(connection, history, Change(), now), changed)
+        as_it_is = _outcome(connection, history, Change(), now)
+    return WhatIf(site_id, as_it_is, changed, _notes(history.entries))
 
 
 def on_tariff(connection: Connection, history: History, tariff_id: str) -> Site:
@@ -95,11 +99,23 @@ def _outcome(connection: Connection, history: History, change: Change, now: date
     extra = change.extra_cost
     if extra is None:
         extra = site.investment.cost * Decimal(size - 1)
-    entries = [entry for entry in history.entries if entry.origin is not Origin.STATEMENT]
+    entries = [entry for entry in history.entries if entry.origin not in _BILLED_AGAIN]
     entries.append(Entry(site.commissioned, EntryKind.INVESTMENT, -extra, "", Origin.HAND, now))
     life = life_of(history, entries, (), billed, costs_to_come(connection, history))
     ended = [each for each in billed if each.leg.period.end < history.today]
     return _summed(site, yearly_kwh * use, life, ended)
+
+
+def _notes(entries: Sequence[Entry]) -> tuple[str, ...]:
+    notes = []
+    if opening := opening_balance(entries):
+        notes.append(
+            f"The opening balance cannot be billed again, so savings up to {opening.day} are "
+            "the same on both sides."
+        )
+    if total(entry for entry in entries if entry.origin is Origin.CASE):
+        notes.append("Both sides leave out the differences accepted from the utility.")
+    return tuple(notes)
 
 
 def _summed(site: Site, yearly_kwh: float, life: Life, ended: Sequence[Billed]) -> Outcome:

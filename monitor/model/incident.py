@@ -5,6 +5,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
 
+USE_ASSUMED = "The money rests on an assumed consumption, since none is measured or stated."
+
 
 class IncidentKind(StrEnum):
     SILENT = "silent"
@@ -40,3 +42,5 @@ class Incident:
     currency: str
     acknowledged: datetime | None = None
     note: str | None = None
+    # The money rests on the consumption that the promise assumed.
+    use_assumed: bool = False

@@ -90,6 +90,7 @@ def _values(incident: Incident) -> dict[str, Any]:
         "lost_minor": minor(incident.lost_money),
         "losing_milliwh_per_day": milliwh(incident.losing_kwh_per_day),
         "losing_minor_per_day": minor(incident.losing_money_per_day),
+        "use_assumed": incident.use_assumed,
         "withdrawn": False,
     }
 
@@ -117,4 +118,5 @@ def _incident_of(row: Row[Any]) -> Incident:
         currency=row.currency,
         acknowledged=None if at_ms is None else datetime.fromtimestamp(at_ms / 1000, UTC),
         note=row.note,
+        use_assumed=row.use_assumed,
     )

@@ -1,12 +1,14 @@
 """Queries on promises. Each version is kept; the latest is in force."""
 
 import zlib
+from bisect import bisect_right
 from datetime import UTC, date, datetime
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.finance.promise import Promise, Promised
@@ -25,11 +27,17 @@ class Version(NamedTuple):
     promise: Promise
 
 
-def load_promise(connection: Connection, site_id: str) -> Promise:
-    """Its periods reach at least as far as the site is settled."""
+def load_promise(connection: Connection, site_id: str, through: date = date.max) -> Promise:
+    """Its periods reach at least as far as the site is settled, or else to `through`."""
     query = select(promises.c.document).where(promises.c.site_id == site_id)
     latest = query.order_by(promises.c.version.desc()).limit(1)
-    return _JSON.validate_json(connection.execute(latest).scalar_one())
+    document = connection.execute(latest).scalar_one()
+    if through < date.max:
+        # Building 25 years of periods costs many times more than dropping them as text.
+        parts, last = from_json(document), through.isoformat()
+        del parts["periods"][bisect_right(parts["periods"], last, 1, key=_start_of) :]
+        document = to_json(parts)
+    return _JSON.validate_json(document)
 
 
 def promise_versions(connection: Connection, site_id: str) -> list[Version]:
@@ -97,6 +105,10 @@ def year_digest(packed: bytes) -> str:
 def keep_year(connection: Connection, packed: bytes) -> None:
     row = upsert(connection, promised_years).values(digest=year_digest(packed), packed=packed)
     connection.execute(row.on_conflict_do_nothing())
+
+
+def _start_of(period: dict[str, Any]) -> str:
+    return str(period["period"]["start"])
 
 
 def _last_version(connection: Connection, site_id: str) -> int | None:

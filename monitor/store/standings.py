@@ -1,8 +1,11 @@
 """Each site's totals, kept ready for pages and metrics."""
 
+from datetime import date
+
 from sqlalchemy import Connection, select
 
 from monitor.finance.standing import Standing, standing_of
+from monitor.model.ledger import opening_balance
 from monitor.model.money import from_minor, to_minor
 from monitor.store.database import upsert
 from monitor.store.ledger import read_entries
@@ -17,12 +20,13 @@ _AMOUNTS = ("investment", "realised", "promised_to_date")
 def refresh_standing(connection: Connection, site_id: str) -> None:
     """Call it in the transaction that changes the site's ledger, statements or promise."""
     entries, settled = read_entries(connection, site_id), settled_periods(connection, site_id)
-    promise = load_promise(connection, site_id)
-    standing = standing_of(site_id, entries, settled, promise)
-    if standing.settled_through and not promise.reaches(standing.settled_through):
+    opening = opening_balance(entries)
+    through = max([opening.day if opening else date.min, *(period.end for period in settled)])
+    promise = load_promise(connection, site_id, through)
+    if not promise.reaches(through):
         promise = whole_promise(connection, promise)
         keep_extension(connection, site_id, promise)
-        standing = standing_of(site_id, entries, settled, promise)
+    standing = standing_of(site_id, entries, settled, promise)
     values = {
         "settled_through": standing.settled_through,
         **{f"{n}_minor": to_minor(getattr(standing, n), standing.currency) for n in _AMOUNTS},

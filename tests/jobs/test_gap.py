@@ -12,6 +12,7 @@ from monitor.store.promises import load_promise, load_promised
 from simulators.home import DaytimeUseFall, Home, Outage
 from tests.support.books import FLAT, NETTING, put_tariff
 from tests.support.forecasts import add_home, add_site, live, noon, write_milliwh
+from tests.support.pv import site_at
 from tests.support.sites import make_site
 
 START, END = date(2022, 1, 1), date(2023, 1, 1)
@@ -74,8 +75,30 @@ def test_a_planted_cause_gets_nine_tenths_of_the_gap(store, cli, events, more, c
     assert whole < -200
     assert 0.9 <= getattr(found.gap, cause) / whole <= 1.1
     assert f"behind: mostly {words}" in found.headline
+    assert found.gap_note is None
     if cause == "generation":
         assert 0.9 <= found.gap_detail.outages / whole <= 1.1
+
+
+def test_our_own_guesses_are_named_as_such_and_hide_no_outage(store):
+    outage = Outage(date(2022, 5, 1), date(2022, 7, 1))
+    home = replace(HOME, yearly_load_kwh=14_000, events=(outage,))
+    add_site(store, site_at(34.0, -117.8, home.timezone, 5, START, lifetime_years=10, devices=[]))
+    live(store, home, END)
+    found = report(store)
+    assert found.headline.endswith("at home than was assumed, despite outages and faults.")
+    assert "generation and consumption had to be guessed" in found.gap_note
+
+
+def test_a_rosy_quote_is_not_taken_for_a_change_in_prices(store):
+    add_site(store, make_site(commissioned=START, lifetime_years=12, quote={"payback_years": 4}))
+    assert report(store).headline.endswith("behind: mostly a quote that promised too much.")
+
+
+def test_a_system_that_never_worked_is_not_blamed_on_the_sun(store):
+    add_home(store, HOME, lifetime_years=12)
+    live(store, replace(HOME, kwp=0.1), END)
+    assert report(store).headline.endswith("mostly outages and faults.")
 
 
 @pytest.mark.parametrize("tariff", ["flat", "netting", "nl-netting"])

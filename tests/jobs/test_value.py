@@ -28,10 +28,14 @@ def value(books, milliwh_a_slot):
 def test_lost_energy_is_worth_what_it_would_have_saved(store, tariff, expected):
     books = Books(store, tariff=tariff)
     books.meter("2024-01", imported=29.76, exported=0)
-    assert value(books, 30_000) == pytest.approx(Decimal(expected), abs=Decimal("0.01"))
+    money, use_assumed = value(books, 30_000)
+    assert money == pytest.approx(Decimal(expected), abs=Decimal("0.01"))
+    assert not use_assumed
 
 
-def test_with_no_idea_of_the_homes_use_the_value_is_unknown(store):
-    books = Books(store)
-    books.write("generation", month("2024-01"), 100)
-    assert value(books, 30_000) is None
+@pytest.mark.parametrize("stated", [{}, {"consumption": {"yearly_kwh": 6000}}])
+def test_with_no_meter_the_use_is_as_stated_or_else_as_the_promise_assumed(store, stated):
+    books = Books(store, **stated)
+    books.write("generation", month("2024-01"), 1)
+    # So little would all have been used: 2.976 kWh at 0.30.
+    assert value(books, 1_000) == (pytest.approx(Decimal("0.89"), abs=Decimal("0.01")), not stated)

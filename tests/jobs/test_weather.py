@@ -9,15 +9,19 @@ import pytest
 
 from monitor.jobs.assess import assess_due
 from monitor.jobs.baseline import expected_generation, typical_generation
+from monitor.jobs.promise import restate_promise
+from monitor.jobs.sites import add_sites
 from monitor.jobs.weather import show_weather
 from monitor.jobs.weather_calls import fetch_weather
 from monitor.model.calendar import Period
 from monitor.model.weather import Column
+from monitor.sources.site_files import site_to_toml
 from monitor.sources.weather.files import read_weather
+from tests.support.books import FLAT, put_tariff
 from tests.support.loopback import web_server
 from tests.support.needs import free_port
 from tests.support.pv import PVLIB_DATA, real_weather
-from tests.support.sites import put_site, utc
+from tests.support.sites import make_site, put_site, utc
 
 NOW = utc("2023-06-15T03:00")
 HOURS = pd.date_range("2019-01-01", periods=8_760, freq="h")
@@ -80,6 +84,20 @@ def test_neighbours_share_calls_and_only_recent_days_are_fetched_again(store, se
         model = expected_generation(connection, sites[2])
     assert "Open-Meteo" in model.basis
     assert model.actual[Column.GHI_W_M2][24 + 7 : 24 + 10].tolist() == [0, 50, 150]
+
+
+def test_a_promise_waits_for_pvgis_and_says_so_if_that_fails(store, service):
+    def add(site_id, longitude):
+        site = make_site(id=site_id, longitude=longitude, weather={"pvgis": True}, lifetime_years=1)
+        return " ".join(add_sites(store, [(site_to_toml(site), "site")], NOW)[0].notes)
+
+    put_tariff(store, FLAT)
+    assert "typical year of weather from PVGIS" in add("first", 5.2)
+    working, service.answer = service.answer, lambda _: (503, b"Overloaded")
+    assert "PVGIS gave no typical year" in add("second", 6.2)
+    service.answer = working
+    restated = restate_promise(store, "second", "PVGIS is back.", NOW + timedelta(days=1))
+    assert "typical year of weather from PVGIS" in restated.assumptions[1]
 
 
 def test_an_older_neighbour_adds_the_earlier_years_once(store, service):

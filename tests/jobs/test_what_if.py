@@ -1,11 +1,16 @@
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
+from monitor.jobs.payback import report_payback
 from monitor.jobs.rank_tariffs import rank_tariffs
 from monitor.jobs.what_if import Change, what_if
+from monitor.model.ledger import Entry, EntryKind, Origin
+from monitor.store.ledger import post_entries
 from tests.support.books import FLAT, Books, put_tariff
-from tests.support.forecasts import noon
+from tests.support.forecasts import add_site, noon
+from tests.support.sites import make_site
 
 NOW = noon(date(2024, 2, 1))
 
@@ -52,6 +57,30 @@ def test_the_unchanged_side_is_the_forecast_and_nothing_is_stored(store, cli):
     assert "dear" in cli("what-if", "home", "--tariff", "dear").out
     assert "dear" in cli("tariff", "compare", "home").out
     assert dump() == before
+
+
+def test_a_difference_accepted_on_one_tariff_is_not_carried_to_another(store):
+    change = Change(tariff="dear")
+    before = what_if(store, "home", change, NOW)
+    accepted = Entry(date(2024, 1, 31), EntryKind.ADJUSTMENT, Decimal(-500), "", Origin.CASE, NOW)
+    with store.writing() as connection:
+        post_entries(connection, "home", [accepted])
+    after = what_if(store, "home", change, NOW)
+    assert (after.as_it_is, after.changed) == (before.as_it_is, before.changed)
+    assert "accepted from the utility" in after.notes[0]
+
+
+def test_ageing_is_a_straight_line(store):
+    array = {"kwp": 6, "first_year_loss_percent": 0, "yearly_loss_percent": 2}
+    use = {"yearly_kwh": 0}
+    add_site(
+        store, make_site(id="old", commissioned=date(2024, 1, 1), arrays=[array], consumption=use)
+    )
+    months = report_payback(store, "old", NOW).months
+    for name in ("promised", "forecast"):
+        first, last = (sum(getattr(m, name) for m in year) for year in (months[:12], months[-12:]))
+        # 23.5 years of 2%. Compounded, 62% would be left.
+        assert float(last / first) == pytest.approx(0.53, abs=0.01)
 
 
 def test_tariffs_are_ranked_by_the_bill_and_not_by_the_savings(store):

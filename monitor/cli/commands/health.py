@@ -6,6 +6,7 @@ import typer
 
 from monitor.cli.commands.incidents import print_incidents
 from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table, say, warn
+from monitor.model.incident import USE_ASSUMED
 
 if TYPE_CHECKING:
     from monitor.solar.performance import Degradation
@@ -64,13 +65,16 @@ def fleet(as_json: AsJson = False) -> None:
                     row.site,
                     ", ".join(kind.words for kind in row.open_kinds)
                     + (" (acknowledged)" if row.acknowledged else ""),
-                    *(row.since, row.losing_money_per_day, row.lost_money, row.currency),
+                    *(row.since, row.losing_money_per_day, row.lost_money),
+                    row.currency + "*" * row.use_assumed,
                     None if row.lost_kwh is None else round(row.lost_kwh),
                     *(_percent(row.performance_index), row.through),
                 ]
                 for row in rows
             ],
         )
+        if any(row.use_assumed for row in rows):
+            say(f"* {USE_ASSUMED}")
 
 
 def _print_degradation(ageing: "Degradation") -> None:

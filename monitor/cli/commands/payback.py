@@ -48,7 +48,7 @@ def payback(
             [[m.period, m.promised, m.realised, m.forecast] for m in report.months],
         )
     irr_note = report.measures.irr_note if report.measures else None
-    print_notes([*report.forecast_assumptions, *filter(None, [irr_note])])
+    print_notes(filter(None, [report.gap_note, *report.forecast_assumptions, irr_note]))
     say(f"`sunledger promise show {report.site}` gives the assumptions of the promise.")
 
 
@@ -78,9 +78,8 @@ def what_if(
         [f"{result.site}, {result.changed.currency}", "As it is", "What if"],
         [[name, before[name], after[name]] for name in before],
     )
-    print_notes(
-        filter(None, (each.measures.irr_note for each in (result.as_it_is, result.changed)))
-    )
+    irr_notes = (each.measures.irr_note for each in (result.as_it_is, result.changed))
+    print_notes(filter(None, [*result.notes, *irr_notes]))
 
 
 def _standing(report: "Payback") -> Rows:

@@ -33,6 +33,7 @@ class IncidentRow(SQLModel, table=True):
     lost_minor: int | None = Field(default=None, sa_type=BigInteger)
     losing_milliwh_per_day: int | None = Field(default=None, sa_type=BigInteger)
     losing_minor_per_day: int | None = Field(default=None, sa_type=BigInteger)
+    use_assumed: bool = False
     # Later data showed that it was no fault, or another kind. It is kept in case it returns.
     withdrawn: bool = False
     acknowledged_ms: int | None = Field(default=None, sa_type=BigInteger)
