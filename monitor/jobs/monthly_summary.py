@@ -80,7 +80,7 @@ def _message(connection: Connection, site_id: str, statement: Statement) -> tupl
     period, bills, currency = statement.period, statement.bills, standing.currency
     assert bills is not None
     energy = [
-        f"{words} {statement.energy_kwh[name]:,.0f} kWh{' (modelled)' * (name in statement.modelled)}"
+        f"{words} {statement.energy_kwh[name]:,.0f} kWh"
         for name, words in (
             ("generation", "generated"),
             ("import", "imported"),

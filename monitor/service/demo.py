@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+from monitor.jobs.assess import assess_due
 from monitor.jobs.import_files import import_data
+from monitor.jobs.payback import forecast_due
+from monitor.jobs.reconcile import reconcile_file
 from monitor.jobs.settle import settle
 from monitor.jobs.sites import add_sites
+from monitor.jobs.snapshot import take_snapshots
 from monitor.jobs.tariffs import add_tariff
-from monitor.model.calendar import add_months, slot_of, slot_start
+from monitor.model.calendar import ONE_DAY, add_months, months_between, slot_of, slot_start
 from monitor.service.credentials import Credentials, issue_credentials
 from monitor.sources.broker_address import BrokerAddress
 from monitor.store.database import Store
 from monitor.tariffs import TariffSource, parse_tariff
 from monitor.tariffs.writing import flat_tariff
 from simulators.files import native_csv
-from simulators.home import PLACES, Home, PartialLoss
+from simulators.home import PLACES, DaytimeUseFall, Home, PartialLoss
 from simulators.publish import publish_live
 
 HISTORY_MONTHS = 48
+_IMPORT_PRICE, _EXPORT_PRICE, _WRONG_EXPORT_PRICE = map(Decimal, ("0.30", "0.08", "0.05"))
+_BILLED_MONTHS, _UNDER_CREDITED_MONTHS = 12, 3
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class DemoSite:
     name: str
     tariff: str
     cost: int
+    under_credited: bool = False
 
 
 def demo_sites(today: date) -> list[DemoSite]:
@@ -49,15 +56,19 @@ def demo_sites(today: date) -> list[DemoSite]:
     # Its feed-in tariff closed to new systems at the end of 2020.
     hue = replace(home("hue", "hue", 2, 5.0, 7_000), commissioned=date(2020, 12, 1))
     sydney = replace(
-        home("sydney", "sydney", 3, 6.6, 6_000), inverter_feed="bridge", meter="shelly-gen2"
+        home("sydney", "sydney", 3, 6.6, 6_000),
+        inverter_feed="bridge",
+        meter="shelly-gen2",
+        # The household went back to the office, so more is exported at the low price.
+        events=(DaytimeUseFall(start=today - timedelta(days=1_000), share=0.6),),
     )
     fault = PartialLoss(start=today - timedelta(days=400), end=None, share=0.3)
     fontana = replace(home("fontana", "california", 4, 5.5, 9_500), events=(fault,))
     return [
-        DemoSite(utrecht, "Utrecht, flat prices", "flat", 6_200),
-        DemoSite(hue, "Huế, blocks and feed-in", "vn-evn-fit2", 85_000_000),
-        DemoSite(sydney, "Sydney, feed-in", "au-feed-in", 6_500),
-        DemoSite(fontana, "Fontana, net metering", "us-ca-nem2", 16_000),
+        DemoSite(utrecht, "Utrecht, under-credited", "flat", 6_200, under_credited=True),
+        DemoSite(hue, "Huế, ahead", "vn-evn-fit2", 85_000_000),
+        DemoSite(sydney, "Sydney, behind", "au-feed-in", 6_500),
+        DemoSite(fontana, "Fontana, faulty", "us-ca-nem2", 16_000),
     ]
 
 
@@ -65,7 +76,7 @@ def load_history(
     store: Store, sites: Sequence[DemoSite], now: datetime, tell: Callable[[str], None]
 ) -> dict[str, Credentials]:
     """Through the same jobs as a user's own history. Returns each site's broker login."""
-    flat = flat_tariff("flat", "EUR", Decimal("0.30"), Decimal("0.08"))
+    flat = flat_tariff("flat", "EUR", _IMPORT_PRICE, _EXPORT_PRICE)
     with store.writing() as connection:
         add_tariff(connection, parse_tariff(TariffSource(flat), "demo"), "demo")
     for site in sites:
@@ -75,7 +86,26 @@ def load_history(
         history = native_csv(home, home.commissioned, slot_start(slot_of(now)))
         import_data(store, home.id, [(f"{home.id}-history.csv", history.encode())], now)
         settle(store, now, [home.id])
+        if site.under_credited:
+            reconcile_file(store, _utility_figures(home, now), "simulated-utility.csv", now)
+    tell("Checking health and forecasting")
+    assess_due(store, now)
+    forecast_due(store, now)
+    take_snapshots(store, now)
     return {site.home.id: issue_credentials(store, site.home.id, now) for site in sites}
+
+
+def _utility_figures(home: Home, now: datetime) -> bytes:
+    """A year of export credits, the last few at too low a price."""
+    # A day's grace, so that the last month has ended in every time zone.
+    this_month = (now.date() - ONE_DAY).replace(day=1)
+    months = months_between(add_months(this_month, -_BILLED_MONTHS), this_month - ONE_DAY)
+    lines = ["site,period_start,period_end,export_kwh,export_credit"]
+    for month in months:
+        kwh = Decimal(int(home.energy(month.start, month.end + ONE_DAY).export_wh.sum())) / 1000
+        price = _WRONG_EXPORT_PRICE if month in months[-_UNDER_CREDITED_MONTHS:] else _EXPORT_PRICE
+        lines.append(f"{home.id},{month.start},{month.end},{kwh:.3f},{kwh * price:.2f}")
+    return "\n".join(lines).encode()
 
 
 @contextmanager

@@ -1,45 +1,62 @@
 """Prometheus metrics. A scrape reads stored totals and computes nothing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
 
 from monitor.jobs.ingest import OUTCOMES
-from monitor.service.schedule import JOBS
+from monitor.service.schedule import jobs_of
+from monitor.service.settings import Settings
+from monitor.service.site_metrics import render_sites
 from monitor.store.database import Store
-from monitor.store.standings import read_standings
 
-_MONEY = {
-    "investment": "What the system cost, less subsidies.",
-    "realised": "Settled savings less running costs.",
-    "promised_to_date": "What was promised for the settled periods.",
-}
+_LAG_BUCKETS_S = (0.01, 0.05, 0.25, 1, 5, 30, 300)
 
 
 class Metrics:
-    def __init__(self, store: Store) -> None:
+    def __init__(
+        self,
+        store: Store,
+        settings: Settings,
+        clock: Callable[[], datetime],
+        accepting: Callable[[], bool],
+    ) -> None:
+        self._store, self._clock, self._per_site = store, clock, settings.site_metrics
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        registry.register(_SiteCollector(store))
+        Gauge(
+            "sunledger_accepting_readings", "1 while readings are being stored.", registry=registry
+        ).set_function(accepting)
+        self.ingest_lag = Histogram(
+            "sunledger_ingest_lag_seconds",
+            "From the arrival of a batch's first message to its commit.",
+            buckets=_LAG_BUCKETS_S,
+            registry=registry,
+        )
         self._messages = Counter(
             "sunledger_messages", "MQTT messages, by outcome.", ["outcome"], registry=registry
         )
         # Not "job": Prometheus has a label of that name.
         self._runs = Counter("sunledger_job_runs", "Scheduled runs.", ["task"], registry=registry)
         self._failures = Counter(
-            "sunledger_job_failures", "Scheduled runs that failed.", ["task"], registry=registry
+            "sunledger_job_failures", "Runs that failed, for any site.", ["task"], registry=registry
         )
         self._last_success = Gauge(
             "sunledger_job_last_success_timestamp_seconds",
-            "When a job last ran to its end.",
+            "When a job last ran with no failure.",
             ["task"],
             registry=registry,
         )
         self.count_messages(dict.fromkeys(OUTCOMES, 0))
-        for job in JOBS:
+        for job in jobs_of(settings):
             self._runs.labels(job)
             self._failures.labels(job)
 
@@ -55,25 +72,8 @@ class Metrics:
             self._failures.labels(job).inc()
 
     def render(self) -> bytes:
-        return generate_latest(self._registry)
-
-
-class _SiteCollector(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+        text = generate_latest(self._registry)
+        if not self._per_site:
+            return text
         with self._store.reading() as connection:
-            standings = read_standings(connection)
-        for name, meaning in _MONEY.items():
-            family = GaugeMetricFamily(f"sunledger_{name}", meaning, labels=["site", "currency"])
-            for each in standings:
-                family.add_metric([each.site, each.currency], float(getattr(each, name)))
-            yield family
-        ratio = GaugeMetricFamily(
-            "sunledger_payback_ratio", "The share of the investment repaid.", labels=["site"]
-        )
-        for each in standings:
-            if each.share_repaid is not None:
-                ratio.add_metric([each.site], each.share_repaid)
-        yield ratio
+            return text + render_sites(connection, self._clock())

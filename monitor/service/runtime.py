@@ -11,8 +11,10 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import DBAPIError
 
 from monitor.jobs.ingest import Ingest, Message
+from monitor.model.calendar import epoch_ms
 from monitor.model.errors import InputError
 from monitor.service.broker import BuiltInBroker
+from monitor.service.home_assistant import Announcer, is_our_topic
 from monitor.service.metrics import Metrics
 from monitor.service.private_files import lasting_secret
 from monitor.service.scheduler import Scheduler
@@ -38,7 +40,7 @@ class Service:
         self, store: Store, settings: Settings, clock: Callable[[], datetime] = utc_now
     ) -> None:
         self.store, self.clock = store, clock
-        self.metrics = Metrics(store)
+        self.metrics = Metrics(store, settings, clock, lambda: self.problem is None)
         self._scheduler = Scheduler(store.home, settings, self.metrics, clock)
         self._broker: BuiltInBroker | None = None
         if isinstance(settings.broker, Listener):
@@ -47,6 +49,9 @@ class Service:
         else:
             self.broker_address = settings.broker
         self._subscriber: Subscriber | None = None
+        self._announcer: Announcer | None = None
+        if settings.home_assistant:
+            self._announcer = Announcer(store, settings, self.broker_address)
 
     @property
     def problem(self) -> str | None:
@@ -71,7 +76,7 @@ class Service:
             self._subscriber = Subscriber(
                 self.broker_address,
                 client_id,
-                _Intake(ingest_store, self.metrics, own_broker=self._broker is not None),
+                _Intake(ingest_store, self.metrics, self.clock, self._broker is not None),
                 lambda: int(self.clock().timestamp() * 1000),
             )
             stack.callback(self._subscriber.stop)
@@ -79,6 +84,9 @@ class Service:
             self._await_first_connection(self._subscriber)
             stack.callback(self._scheduler.stop)
             self._scheduler.start()
+            if self._announcer:
+                self._announcer.start()
+                stack.callback(self._announcer.stop)
             yield
 
     def tend_until(self, stop: threading.Event) -> None:
@@ -126,11 +134,17 @@ class Service:
 class _Intake:
     """Joins the subscriber to the ingest job."""
 
-    def __init__(self, store: Store, metrics: Metrics, own_broker: bool) -> None:
+    def __init__(
+        self, store: Store, metrics: Metrics, clock: Callable[[], datetime], own_broker: bool
+    ) -> None:
+        self._clock = clock
         self._ingest, self._metrics, self._own_broker = Ingest(store), metrics, own_broker
 
     def keep(self, batch: Sequence[Received]) -> None:
-        self._metrics.count_messages(self._ingest.store_batch(map(Message._make, batch)))
+        if messages := [Message._make(each) for each in batch if not is_our_topic(each[0])]:
+            self._metrics.count_messages(self._ingest.store_batch(messages))
+            lag_ms = epoch_ms(self._clock()) - messages[0].arrival_ms
+            self._metrics.ingest_lag.observe(max(lag_ms, 0) / 1000)
 
     def rest(self) -> None:
         # The readings are safe where they are, and metering files them too.

@@ -1,7 +1,9 @@
 """The scheduled jobs. Each finds its own work in the store, so a missed run catches up."""
 
+import logging
 from datetime import datetime, timedelta
 
+from monitor.service.settings import Settings
 from monitor.store.database import Store
 
 # In the order in which they run, with the least time between two runs.
@@ -12,37 +14,74 @@ JOBS = {
     "notify": timedelta(minutes=5),
     "recurring_costs": timedelta(hours=1),
     "forecast": timedelta(0),
+    "snapshot": timedelta(0),
+    "summary": timedelta(hours=1),
     "thin": timedelta(days=1),
 }
 
 
-def run_job(name: str, store: Store, now: datetime, quiet: timedelta) -> None:
+def jobs_of(settings: Settings) -> list[str]:
+    snapshots_are_read = settings.site_metrics or settings.home_assistant
+    return [name for name in JOBS if name != "snapshot" or snapshots_are_read]
+
+
+class _Errors(logging.Handler):
+    seen = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.seen = True
+
+
+def run_job(name: str, store: Store, now: datetime, quiet: timedelta) -> bool:
+    """Whether it succeeded for every site.
+
+    A job goes on past a site that fails, and either returns that failure or logs it as an error.
+    """
+    errors, jobs_log = _Errors(logging.ERROR), logging.getLogger("monitor.jobs")
+    jobs_log.addHandler(errors)
+    try:
+        return not _returns_failures(name, store, now, quiet) and not errors.seen
+    finally:
+        jobs_log.removeHandler(errors)
+
+
+def _returns_failures(name: str, store: Store, now: datetime, quiet: timedelta) -> bool:
     """Imports are here so that the service's own process never loads the numerical libraries."""
-    if name == "meter":
-        from monitor.jobs.meter import meter_pending
+    match name:
+        case "meter":
+            from monitor.jobs.meter import meter_pending
 
-        meter_pending(store, now)
-    elif name == "settle":
-        from monitor.jobs.settle import settle_due
+            return bool(meter_pending(store, now))
+        case "settle":
+            from monitor.jobs.settle import settle_due
 
-        settle_due(store, now, quiet)
-    elif name == "assess":
-        from monitor.jobs.assess import assess_due
+            return any(each.error for each in settle_due(store, now, quiet))
+        case "assess":
+            from monitor.jobs.assess import assess_due
 
-        assess_due(store, now)
-    elif name == "notify":
-        from monitor.jobs.notify import send_notifications
+            return bool(assess_due(store, now).failures)
+        case "notify":
+            from monitor.jobs.notify import send_notifications
 
-        send_notifications(store, now)
-    elif name == "recurring_costs":
-        from monitor.jobs.recurring import post_recurring_costs
+            return bool(send_notifications(store, now).failed)
+        case "snapshot":
+            from monitor.jobs.snapshot import take_snapshots
 
-        post_recurring_costs(store, now)
-    elif name == "forecast":
-        from monitor.jobs.payback import forecast_due
+            return bool(take_snapshots(store, now))
+        case "summary":
+            from monitor.jobs.monthly_summary import send_summaries
 
-        forecast_due(store, now)
-    else:
-        from monitor.jobs.thin import thin_readings
+            return bool(send_summaries(store, now))
+        case "recurring_costs":
+            from monitor.jobs.recurring import post_recurring_costs
 
-        thin_readings(store, now)
+            post_recurring_costs(store, now)
+        case "forecast":
+            from monitor.jobs.payback import forecast_due
+
+            forecast_due(store, now)
+        case "thin":
+            from monitor.jobs.thin import thin_readings
+
+            thin_readings(store, now)
+    return False

@@ -7,7 +7,7 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from monitor.service.metrics import Metrics
-from monitor.service.schedule import JOBS
+from monitor.service.schedule import JOBS, jobs_of
 from monitor.service.settings import Settings
 from monitor.service.worker import Worker
 
@@ -38,7 +38,7 @@ class Scheduler:
             self._timer.shutdown()
 
     def _tick(self) -> None:
-        due = [name for name in JOBS if self._is_due(name)]
+        due = [name for name in jobs_of(self._settings) if self._is_due(name)]
         for name in due:
             now = self._last_runs[name] = self._clock()
             self._metrics.job_ran(name, self._worker.run(name, now, self._settings.quiet), now)

@@ -29,3 +29,6 @@ class Settings:
     # How long a period's data must rest before the scheduler makes its statement final.
     quiet: timedelta = timedelta(hours=1)
     tick_s: float = 30
+    site_metrics: bool = True
+    # The sites that are announced to Home Assistant.
+    home_assistant: tuple[str, ...] = ()

@@ -27,7 +27,7 @@ class Worker:
         self._lock = threading.Lock()
 
     def run(self, job: str, now: datetime, quiet: timedelta) -> bool:
-        """Whether the job ran to its end. The child logs its own failures."""
+        """Whether the job succeeded for every site. The child logs its own failures."""
         with self._lock:
             if self._closed:
                 return False
@@ -71,8 +71,7 @@ def _serve_requests(home: str) -> None:
     for line in sys.stdin:
         job, now, quiet_s = json.loads(line)
         try:
-            run_job(job, store, datetime.fromisoformat(now), timedelta(seconds=quiet_s))
-            done = True
+            done = run_job(job, store, datetime.fromisoformat(now), timedelta(seconds=quiet_s))
         except Exception:
             log.exception("The job '%s' failed, and will be tried again", job)
             done = False

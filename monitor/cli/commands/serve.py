@@ -48,6 +48,13 @@ def serve(
         float,
         typer.Option(min=0, max=100_000, help="How long a period's data rests before it is final."),
     ] = 60,
+    site_metrics: Annotated[
+        bool, typer.Option(help="Whether /metrics has series for each site.")
+    ] = True,
+    home_assistant: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SITE", help="Announce its savings to Home Assistant. Repeatable."),
+    ] = None,
 ) -> None:
     """Run the service: broker, ingest, scheduler, pages and metrics."""
     stop = stop_on_signals()
@@ -70,6 +77,8 @@ def serve(
         http_port,
         BrokerAddress.parse(broker, ca_file) if broker else listener,
         timedelta(minutes=quiet_minutes),
+        site_metrics=site_metrics,
+        home_assistant=tuple(home_assistant or ()),
     )
     service = Service(open_store(), settings)
     with serving(service, settings, public_url, trusted_proxy or ()) as url:
