@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from monitor.finance.flows import Coupling, Flows
-from monitor.finance.projection import Leg, bill_in_turn, held_under
+from monitor.finance.projection import Leg, bill_in_turn, held_under, priced_alike
 from monitor.finance.promise import Promised
 from monitor.finance.returns import Floats
 from monitor.finance.timeline import money
@@ -69,6 +69,12 @@ class Actual:
     # Differences from the utility's export credit that were accepted.
     export_corrections: Decimal = Decimal(0)
 
+    def generation(self, period: Period) -> Floats:
+        return self.flows[period].generation
+
+    def restored(self, period: Period) -> Floats:
+        return self.generation(period) + self.lost.get(period, 0.0)
+
 
 def explain_gap(
     promised: Promised, actual: Actual, total: Decimal, costs: Decimal, before_records: Decimal
@@ -77,17 +83,11 @@ def explain_gap(
     swaps, currency = _Swaps(promised, actual), promised.tariff.currency
     as_promised = cache(promised.generation)
 
-    def as_it_was(period: Period) -> Floats:
-        return actual.flows[period].generation
-
-    def restored(period: Period) -> Floats:
-        return as_it_was(period) + actual.lost.get(period, 0.0)
-
     def scaled(factors: Mapping[Period, float], period: Period) -> Floats:
         return as_promised(period) * factors.get(period, 1.0)
 
     # By whether generation, consumption and prices are the actual ones.
-    generations: list[Generation] = [as_promised, as_it_was]
+    generations: list[Generation] = [as_promised, actual.generation]
     corners = product(generations, _STATES, _STATES)
     totals = np.array([swaps.totals(*corner) for corner in corners])
     savings, credits = totals.T.reshape(2, 2, 2, 2)
@@ -103,7 +103,7 @@ def explain_gap(
         return money((changed - beside.diagonal()).mean(), currency)
 
     generation, consumption = shapley(savings, 0), shapley(savings, 1)
-    outages = 0 - effect(restored, savings[1], actual.lost)
+    outages = 0 - effect(actual.restored, savings[1], actual.lost)
     degradation = effect(partial(scaled, actual.aged), savings[0], actual.aged)
     added = effect(partial(scaled, actual.enlarged), savings[0], actual.enlarged)
     # The rest is the Shapley value of prices, and any correction that the ledger holds.
@@ -123,13 +123,16 @@ def causes_to_come(
 ) -> dict[str, float]:
     """The same for periods that are forecast to give these totals, roughly: in one order only."""
     swaps = _Swaps(promised, expected)
-    at_old_prices = swaps.totals(lambda period: expected.flows[period].generation, True, False)
+    at_old_prices = swaps.totals(expected.generation, True, False)
+    healthy = expected.restored if expected.lost else expected.generation
+    without_faults = swaps.totals(healthy, True, False)[0]
     with_old_yield = swaps.totals(promised.generation, True, False)[0]
     exports = export_credit - at_old_prices[1]
     return {
         "export_prices": exports,
         "import_prices": savings - at_old_prices[0] - exports,
-        "weather": at_old_prices[0] - with_old_yield,
+        "outages": at_old_prices[0] - without_faults,
+        "weather": without_faults - with_old_yield,
         "consumption": with_old_yield - swaps.totals(promised.generation, False, False)[0],
     }
 
@@ -146,14 +149,22 @@ class _Swaps:
             )
             for leg in actual.legs
         ]
+        self._same_prices = all(map(priced_alike, self._promised_legs, actual.legs))
+        self._billed: dict[tuple[Generation, bool, bool], Floats] = {}
 
     def totals(self, generation: Generation, actual_use: bool, actual_prices: bool) -> Floats:
         """Savings and export credit, over all the settled periods."""
-        legs = self._actual.legs if actual_prices else self._promised_legs
         factor = 1 if actual_prices else self._promised.terms.quote_factor
+        corner = generation, actual_use, actual_prices or self._same_prices
+        if corner not in self._billed:
+            self._billed[corner] = self._bill(*corner)
+        return self._billed[corner] * np.array([factor, 1])
+
+    def _bill(self, generation: Generation, actual_use: bool, actual_prices: bool) -> Floats:
+        legs = self._actual.legs if actual_prices else self._promised_legs
         totals = np.zeros(2)
         for bills, _ in bill_in_turn(legs, partial(self._flows, generation, actual_use)):
-            totals += float(bills.savings) * factor, float(bills.with_solar.export_credit)
+            totals += float(bills.savings), float(bills.with_solar.export_credit)
         return totals
 
     def _flows(self, generation: Generation, actual_use: bool, period: Period) -> Flows:

@@ -179,12 +179,14 @@ def own_year(baseline: TypicalGeneration, use: ExpectedUse, record: Record) -> O
 
 def _same_season(days: Numbers, seen: Numbers) -> tuple[Numbers, Floats]:
     """For each day, which seen day suits it best, and how far apart in the year they are."""
-    years = np.subtract.outer(days, seen) / DAYS_PER_YEAR
+    # Only the days between the two matter, so each such number is weighed once.
+    between = np.arange(days.min() - seen.max(), days.max() - seen.min() + 1)
+    years = between / DAYS_PER_YEAR
     apart = np.abs(years - np.rint(years)) * DAYS_PER_YEAR
-    other_weekday = np.subtract.outer(days, seen) % 7 != 0
+    other_weekday = between % 7 != 0
     penalty = apart + 4 * other_weekday + 2 * np.abs(years) + 99 * (apart > _SAME_SEASON_DAYS)
-    chosen = penalty.argmin(axis=1)
-    return chosen, apart[np.arange(len(days)), chosen]
+    chosen = penalty[np.subtract.outer(days - between[0], seen)].argmin(axis=1)
+    return chosen, apart[days - between[0] - seen[chosen]]
 
 
 def _own_use(

@@ -1,7 +1,7 @@
 """Billing periods one after another, as settlement would."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
@@ -45,6 +45,20 @@ def bill_in_turn(legs: Iterable[Leg], flows_in: FlowsIn) -> Iterator[tuple[BillP
         )
         carried = bills.carried
         yield bills, flows
+
+
+def priced_alike(leg: Leg, other: Leg) -> bool:
+    """True only if the two are sure to bill any energy the same."""
+    tariff = leg.tariff
+    if tariff.series or tariff.source != other.tariff.source:
+        return False
+    file, (earlier, later) = (
+        tariff.file,
+        sorted(e.tariff.known_on or date.max for e in (leg, other)),
+    )
+    dated = [*file.versions, *(value for rate in file.rates.values() for value in rate.values)]
+    news = any(earlier < (each.announced or each.first_day) <= later for each in dated)
+    return not news and leg == replace(other, tariff=tariff)
 
 
 def price_scale(

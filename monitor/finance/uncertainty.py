@@ -15,8 +15,11 @@ from monitor.solar.sun import DAYS_PER_YEAR
 _PAIRS_OF_FUTURES = 250
 # Of a baseline that has met no readings: by the rough rule, and from weather data or a yield.
 _ROUGH_LEVEL, _INFORMED_LEVEL = 0.12, 0.07
-# Of the seasons that were not seen, once the others have set the level.
-_UNSEEN_SEASONS = 0.1
+# Of the seasons that were not seen, once the others have set the level. Shade and the way that
+# the roof lies make it this large on real homes.
+_UNSEEN_SEASONS = 0.15
+# Dirt, snow and stoppages too brief to be faults make real years differ more than their weather.
+_UPKEEP_IN_A_YEAR = 0.02
 # Weather comes in spells, so years differ more than independent days would make them.
 _SPELLS = 1.8
 _AGEING_PER_YEAR = 0.0035
@@ -63,7 +66,7 @@ class Uncertainty:
 
         sun = lasting(self.generation_level, self.generation_seasons[months], self.ageing * years)
         use = lasting(self.use_level, self.use_seasons[months])
-        sun += monthly(self.weather)
+        sun += monthly(float(np.hypot(self.weather, _UPKEEP_IN_A_YEAR)))
         use += monthly(_USE_IN_A_YEAR) + drift(self.use_drift)
         change, prices = by_generation * sun + by_use * use, drift(self.price_drift)
         # Each future has its mirror image, which keeps the median on the forecast.

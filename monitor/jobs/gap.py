@@ -1,6 +1,6 @@
 """Gathering what the gap between realised and promised is explained from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from decimal import Decimal
 
@@ -47,7 +47,10 @@ def gap_of(
         enlarged = ratios(lambda p: (_output(site, p, rate), _output(at_first, p, rate)))
     flows = {leg.period: history.flows(leg.period) for leg in legs}
     accepted = total(entry for entry in entries if entry.origin is Origin.CASE)
-    actual = Actual(legs, flows, history.year.coupling, _lost(history), aged, enlarged, accepted)
+    # A statement whose generation was modelled never showed the loss.
+    measured = (s.period for s in history.statements if Channel.GENERATION not in s.modelled)
+    lost = _lost(history, measured)
+    actual = Actual(legs, flows, history.year.coupling, lost, aged, enlarged, accepted)
 
     before_records = Decimal(0)
     if opened := covered_by_opening(entries, promise):
@@ -80,14 +83,16 @@ def causes_of_payback(
     billed = [each for each in forecast.billed if each.leg.period.label <= until]
     legs = [each.leg for each in billed]
     flows = {leg.period: history.flows(leg.period) for leg in legs}
+    # Past periods that are not settled may hold faults too.
+    lost = _lost(history, flows) if history.record.generation_measured.any() else {}
     to_come = causes_to_come(
         load_promised(connection, promise),
-        Actual(legs, flows, history.year.coupling),
+        Actual(legs, flows, history.year.coupling, lost),
         float(sum(each.bills.savings for each in billed)),
         float(sum(each.bills.with_solar.export_credit for each in billed)),
     )
     if history.condition.never_worked:
-        to_come["outages"] = to_come.pop("weather")
+        to_come["outages"] += to_come.pop("weather")
     elif to_come["weather"] > 0 and history.site.kwp > history.site.kwp_on(
         history.site.commissioned
     ):
@@ -124,13 +129,11 @@ def _settled_legs(connection: Connection, history: History) -> list[Leg]:
     return legs
 
 
-def _lost(history: History) -> dict[Period, Floats]:
-    """A statement whose generation was modelled never showed the loss."""
+def _lost(history: History, periods: Iterable[Period]) -> dict[Period, Floats]:
     lost = history.condition.lost
     if lost is None:
         return {}
-    measured = (s.period for s in history.statements if Channel.GENERATION not in s.modelled)
-    parts = {period: lost.over(period.slots(history.site.zone)).milliwh for period in measured}
+    parts = {period: lost.over(period.slots(history.site.zone)).milliwh for period in periods}
     return {period: part.astype(np.float64) for period, part in parts.items() if part.any()}
 
 

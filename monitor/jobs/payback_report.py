@@ -187,7 +187,9 @@ def _forecast_assumptions(history: History, forecast: Forecast) -> tuple[str, ..
         else "No new inverter is allowed for: state one under [assumptions].",
         *["Nothing is left to forecast: the life is over."] * (not forecast.billed),
         "The range covers weather, ageing, and what is not yet known of yield and use"
-        + (", with the stated drift." if drifting else ". It leaves out new prices and habits."),
+        + (", with the stated drift. " if drifting else ", but not new prices or habits. ")
+        + "It leaves out future faults. It aims to hold 8 times in 10, and on real records it "
+        "has held about 7.",
         f"Money is discounted at {stated.discount_percent:g}% a year, a deposit earns "
         f"{stated.deposit_percent:g}%, and a kWh avoids {stated.co2_kg_per_kwh:g} kg of CO2.",
     ]

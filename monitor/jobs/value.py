@@ -63,7 +63,10 @@ def _value(
             span = Span(Period(span.period.start, last_day), span.tariff)
         energy = PeriodEnergy(connection, site, span.period).complete().energy
         if energy is None:
-            return None
+            if lost.over(span.period.slots(site.zone)).milliwh.any():
+                return None
+            # A long outage may have months with no readings, and so with no known loss.
+            continue
         # A meter's registers cannot say where the lost energy would have gone: the clock does.
         energy = SiteEnergy(energy.slots, energy.channels)
         for index, (sign, each) in enumerate(((1, energy), (-1, _restored(energy, lost)))):

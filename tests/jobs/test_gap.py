@@ -90,6 +90,17 @@ def test_our_own_guesses_are_named_as_such_and_hide_no_outage(store):
     assert "generation and consumption had to be guessed" in found.gap_note
 
 
+def test_an_outage_is_named_although_its_months_cannot_be_settled(store):
+    home = replace(HOME, events=(Outage(date(2022, 4, 1), date(2022, 10, 1)),))
+    kwh = int(HOME.energy(START, END).generation_wh.sum()) // 1000
+    place = (HOME.latitude, HOME.longitude, HOME.timezone, HOME.kwp, START)
+    add_site(store, site_at(*place, lifetime_years=10, devices=[], quote={"yearly_kwh": kwh}))
+    live(store, home, END, channels=["generation"])
+    found = report(store)
+    assert found.realised == 0
+    assert found.headline.endswith("behind: mostly outages and faults.")
+
+
 def test_a_rosy_quote_is_not_taken_for_a_change_in_prices(store):
     add_site(store, make_site(commissioned=START, lifetime_years=12, quote={"payback_years": 4}))
     assert report(store).headline.endswith("behind: mostly a quote that promised too much.")

@@ -39,3 +39,15 @@ def test_with_no_meter_the_use_is_as_stated_or_else_as_the_promise_assumed(store
     books.write("generation", month("2024-01"), 1)
     # So little would all have been used: 2.976 kWh at 0.30.
     assert value(books, 1_000) == (pytest.approx(Decimal("0.89"), abs=Decimal("0.01")), not stated)
+
+
+def test_months_with_no_readings_do_not_hide_what_the_others_lost(store):
+    books = Books(store)
+    for label in ("2024-01", "2024-07"):
+        books.meter(label, imported=200, exported=0)
+    slots = range(*(month(label).slots(books.site.zone).start for label in ("2024-01", "2024-08")))
+    milliwh = np.zeros(len(slots), np.int64)
+    milliwh[:1000] = milliwh[-1000:] = 10_000
+    with store.reading() as connection:
+        found = value_of_lost_generation(connection, books.site, Intervals.of(slots.start, milliwh))
+    assert found.money == Decimal("6.00")

@@ -95,7 +95,7 @@ def _standing(report: "Payback") -> Rows:
         "Periods not settled": len(report.unsettled_periods),
         "Promised payback": report.promised_month,
         "Likely payback": forecast.likely,
-        "Early to late (80%)": forecast.likely and f"{forecast.early} to {forecast.late}",
+        "Early to late": forecast.likely and f"{forecast.early} to {forecast.late}",
     }
 
 
