@@ -133,4 +133,4 @@ def _save_new(store: Store, viewer: Viewer, stem: str, text: Callable[[str], str
                 and may_change_tariff(connection, viewer, tariff_id)
             ):
                 break
-    return save_tariff(store, viewer, text(tariff_id), PLACE).id
+    return save_tariff(store, viewer, text(tariff_id), PLACE, for_one_site=True).id

@@ -86,11 +86,14 @@ def visible_tariff_ids(connection: Connection, viewer: Viewer) -> set[str]:
     return every - hidden
 
 
-def save_tariff(store: Store, viewer: Viewer, text: str, place: str) -> AddedTariff:
-    """An admin's tariff is shared. Anybody else's is private to them and to the sites on it."""
+def save_tariff(
+    store: Store, viewer: Viewer, text: str, place: str, for_one_site: bool = False
+) -> AddedTariff:
+    """It is private to its maker and to the sites on it, unless an admin means it for all."""
     tariff = parse_tariff(TariffSource(text), place)
     with store.writing() as connection:
-        if viewer.may(Permission.CHANGE_TARIFFS):
+        is_admin = viewer.may(Permission.CHANGE_TARIFFS)
+        if is_admin and not for_one_site:
             return add_tariff(connection, tariff, place)
         if tariff.id in tariff_ids(connection):
             if not may_change_tariff(connection, viewer, tariff.id):
@@ -99,10 +102,8 @@ def save_tariff(store: Store, viewer: Viewer, text: str, place: str) -> AddedTar
                     "Give yours another id, or ask an admin to change that one."
                 )
             return add_tariff(connection, tariff, place)
-        if (
-            list(users.tariff_makers(connection).values()).count(viewer.name)
-            >= MOST_PRIVATE_TARIFFS
-        ):
+        made = list(users.tariff_makers(connection).values()).count(viewer.name)
+        if made >= MOST_PRIVATE_TARIFFS and not is_admin:
             raise InputError(f"You have {MOST_PRIVATE_TARIFFS} tariffs. Ask an admin to add more.")
         added = add_tariff(connection, tariff, place)
         users.save_tariff_maker(connection, tariff.id, viewer.name)

@@ -1,5 +1,6 @@
 """The running service: broker, subscriber and scheduler, started and stopped together."""
 
+import gc
 import logging
 import threading
 import time
@@ -91,6 +92,9 @@ class Service:
 
     def tend_until(self, stop: threading.Event) -> None:
         """Supervise the broker. Call it from the thread that entered `running`."""
+        # Ingest and pages make many tuples and few cycles: spare them most garbage collection.
+        gc.freeze()
+        gc.set_threshold(50_000)
         while not stop.wait(_TEND_EVERY_S):
             self._tend()
 

@@ -107,6 +107,16 @@ def test_only_the_chosen_tariffs_parameters_are_kept(web):
     assert stored(web, load_site, "roof").tariff_parameters == {"import_price": Decimal("0.41")}
 
 
+def test_prices_that_an_admin_types_for_one_site_are_not_shown_to_others(web):
+    def seen_by_a_stranger():
+        return web.program("household").get("/api/v1/tariffs").json()
+
+    before = seen_by_a_stranger()
+    post(web.browser("admin"), "/new-site", **SITE)
+    assert stored(web, load_site, "roof").tariff.startswith("roof")
+    assert seen_by_a_stranger() == before
+
+
 def test_editing_keeps_what_the_form_does_not_ask(web):
     arrays = [{"kwp": 6, "inverter_kw": 5}, {"kwp": 1, "name": "Shed"}]
     Books(web.store, name="Mine", arrays=arrays, consumption={"hourly_shape": [1] * 24})

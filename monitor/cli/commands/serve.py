@@ -1,6 +1,5 @@
 """`serve`."""
 
-import gc
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
@@ -83,7 +82,4 @@ def serve(
     service = Service(open_store(), settings)
     with serving(service, settings, public_url, trusted_proxy or ()) as url:
         warn(f"Pages: {url}\nBroker: {service.broker_address}\nData: {service.store.home}")
-        # Ingest makes many tuples and no cycles: spare it most of the collector's work.
-        gc.freeze()
-        gc.set_threshold(50_000)
         service.tend_until(stop)
