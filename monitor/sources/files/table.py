@@ -134,11 +134,14 @@ def read_table(sheet: Sheet) -> Table:
 
 def _turned(sheet: Sheet, rows: list[Row]) -> Table | None:
     """A column per date and a row per channel, whose first cells name it."""
+    with_dates = [n for n, row in enumerate(rows) if any(map(starts_row, row.cells[:40]))]
+    rows = rows[max(with_dates, default=0) :]
     top = rows[0].cells
     dated = [at for at, cell in enumerate(top) if starts_row(cell)]
-    if len(dated) < 2 or not dated[0] or any(starts_row(c) for r in rows[1:] for c in r.cells[:40]):
+    if len(rows) < 2 or len(dated) < 2 or not dated[0] or any(top[dated[0] + len(dated) :]):
         return None
-    if any(top[dated[0] + len(dated) :]):
+    # The last row of a plain table may end in two dates as well.
+    if any(map(is_number, top)) or not any(is_number(rows[1].cell(at)) for at in dated):
         return None
     columns = []
     for row in rows:

@@ -84,7 +84,7 @@ _MEANINGS = {
     ),
     Meaning.EXPORT: _words(
         rf"export|feed[- ]?in|fed (?:in|to)|(?:to|into|naar|ins|an|vers|til|till) {_GRID}|returned",
-        r"grid (?:feed|out|sell)|sold\b|sell|surplus",
+        r"grid (?:feed|out|sell|return)|sold\b|sell|surplus",
         r"excess|gridms.totwhout|teruglever|teruggelever",
         r"injec|inyec|injet|invoeding|\w*einspeis|eingespeist|uberschuss|vertid|excedent|exceden",
         r"immess|immission|cedut|esport|oddan|oddaj",

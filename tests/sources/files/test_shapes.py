@@ -173,7 +173,7 @@ def test_a_column_per_time_and_a_row_per_channel():
         ",calculated_solar_to_grid,kWh": "export",
     }.items():
         lines.append(",".join([names, *(row.kwh(channel) for row in rows)]))
-    assert_reads_as("\n".join(lines), rows, GRID)
+    assert_reads_as("\n".join(["Downloaded,2024-11-01", *lines]), rows, GRID)
 
 
 def by_day(rows):
