@@ -209,7 +209,7 @@ class Merger:
     def _finest(self, oldest_first: Sequence[Feed]) -> Feed:
         overlay = Overlay(oldest_first[0].key.channel, self._location)
         newest_first = [feed.intervals for feed in reversed(oldest_first)]
-        return _combined(oldest_first, reduce(overlay.finest, newest_first))
+        return _combined(oldest_first, overlay.finest(newest_first))
 
     def _sum(self, terms: Sequence[Feed]) -> Feed:
         """Where a living term is unknown, the rest is kept but marked as an estimate."""

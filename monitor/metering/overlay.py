@@ -1,5 +1,7 @@
 """Combining two accounts of the same energy, so that none is doubled or lost."""
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -77,10 +79,20 @@ class Overlay(NamedTuple):
         retimed = choose(spread, self._retime(better, own, worse), filled)
         return _share_stalls(retimed, better, own, worse)
 
-    def finest(self, newer: Intervals, older: Intervals) -> Intervals:
-        """Between equals in rank: `newer`, except where `older` is finer or is no estimate."""
-        finer = self.stretches(older).coarseness < self.stretches(newer).coarseness
-        return self._fill(self._fill(only(finer & is_actual(older), older), newer), older)
+    def finest(self, newest_first: Sequence[Intervals]) -> Intervals:
+        """Between equals in rank: the newest, except where another is finer or is no estimate.
+
+        All the fine stretches go in before any coarse one, which then gives what is left of it.
+        """
+        if len(newest_first) == 1:
+            return newest_first[0]
+        graded = [(self.stretches(each).coarseness, each) for each in newest_first]
+        layers = [
+            only(coarseness == grade, each)
+            for grade in np.unique([coarseness for coarseness, _ in graded])
+            for coarseness, each in graded
+        ]
+        return reduce(self._fill, layers, Intervals.missing(newest_first[0].slots))
 
     def _fill(self, better: Intervals, worse: Intervals) -> Intervals:
         """A stretch of `worse` that `better` covers in part gives only what is left of it."""

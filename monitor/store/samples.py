@@ -137,7 +137,7 @@ def _pack(samples: Samples) -> bytes:
     folded = ((steps << 1) ^ (steps >> 63)).astype("<i8")
     planes = folded.view(np.uint8).reshape(_COLUMNS, -1, 8).transpose(0, 2, 1).tobytes()
     header = _HEADER.pack(_FORMAT, len(samples.time_ms))
-    return header + zlib.compress(planes + json.dumps(serials).encode(), 9)
+    return header + zlib.compress(planes + json.dumps(serials).encode())
 
 
 def _unpack(packed: bytes) -> Samples:
