@@ -46,6 +46,7 @@ def keep_cases(
         stored = find_cases(connection, CaseFilter(list(compared)))
         stored += find_cases(connection, CaseFilter(kind=Kind.UNKNOWN_ACCOUNT))
         before = {(case.subject, case.key): case for case in stored}
+        found |= _still_accepted(stored, compared)
         after = {
             name: found_again(before[name], facts, now)
             if name in before
@@ -89,6 +90,17 @@ def _found(site: Compared) -> Iterator[tuple[Name, Facts]]:
             )
     for gap in site.gaps:
         yield (site.id, CaseKey(Kind.NEVER_CREDITED, gap.period.start, 0)), gap
+
+
+def _still_accepted(cases: Sequence[Case], compared: Mapping[str, Compared]) -> dict[Name, Facts]:
+    """A revision of ours may bring a row within tolerance, but the money received is the same."""
+    return {
+        (case.subject, case.key): facts
+        for case in cases
+        if case.state is State.ACCEPTED and case.key.kind is Kind.DIFFERENCE and not case.mended
+        for copy, facts in compared[case.subject].rows
+        if copy == case.key.copy and facts.row.theirs == case.facts.row.theirs and facts.row.ours
+    }
 
 
 def _decided(case: Case, site: Compared) -> bool:

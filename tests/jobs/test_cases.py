@@ -69,6 +69,19 @@ def test_any_other_state_takes_the_adjustment_back(books, state):
     assert [event.state for event in view.history] == ["open", "accepted", state]
 
 
+def test_an_accepted_figure_stands_when_ours_comes_within_tolerance(books):
+    books.settle("2024-01")
+    row = {"site": "home", "period_start": "2024-01-01", "period_end": "2024-01-31"}
+    row |= {"export_kwh": "440.000", "export_credit": "35.20"}
+    decide(books, books.reconcile(row).rows[0].case, "accepted")
+    books.meter("2024-01", 200, 435)
+    books.settle("2024-01")
+    before = realised(books)
+    assert books.reconcile(row).rows[0].status == "matched"
+    assert realised(books) == before
+    assert show_case(books.store, 1).posted == D("0.40")
+
+
 def test_a_revised_statement_does_not_count_twice(books):
     books.settle("2024-01")
     number = paid(books, "24.00")

@@ -199,7 +199,8 @@ def _decide(numbers: list[int], state: str | None, note: str, as_json: bool) -> 
         if state == "accepted" and view.causes and view.posted != view.difference:
             say(
                 f"Case {view.case} posts {view.posted}, which is what it does to the money "
-                "received. Banked credit counts once a bill's total shows it."
+                "received. That differs from the credit where dates are only misprinted, or the "
+                "credit is taxed or goes into a bank."
             )
 
 
