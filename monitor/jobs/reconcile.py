@@ -1,7 +1,7 @@
 """Comparing a utility's figures with ours, and keeping the cases in step."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -25,6 +25,7 @@ from monitor.reconciliation.figures import (
     Ours,
     Part,
     Status,
+    span_text,
 )
 from monitor.reconciliation.names import Directory
 from monitor.reconciliation.peers import explain_by_peers
@@ -34,10 +35,12 @@ from monitor.store.cases import CaseFilter, account_numbers, find_cases
 from monitor.store.database import Store
 from monitor.store.sites import all_sites, load_site
 from monitor.store.utility_figures import current_figures
+from monitor.tariffs.account import shared_days
 
 MAX_ROWS_PER_SITE = 2_000
 BY_HAND = "a bill entered by hand"
 _LONGEST_NAME = 200
+_MOST_NAMED = 20
 _SITES_READ_SINGLY = 500
 
 Track = Callable[[Sequence[str]], Iterable[str]]
@@ -137,6 +140,13 @@ def _reconcile(
     rows = _views(stated, ids, compared, accounts, outcome)
     gaps = [(site.currency, gap.row.causes) for site in compared.values() for gap in site.gaps]
     differing = [(row.currency or "", row.causes) for row in rows if row.status is Status.DIFFERS]
+    warnings = [
+        f"The latest readings of '{site_id}' are left out: {error}"
+        for site_id, error in unmetered.items()
+        if site_id in by_site
+    ]
+    if expected:
+        warnings += _left_out(store, accounts, by_site, expected)
     return Reconciled(
         rows,
         {status: sum(row.status is status for row in rows) for status in Status},
@@ -144,12 +154,31 @@ def _reconcile(
         totals_by_cause([*differing, *gaps]),
         outcome.opened,
         outcome.resolved,
-        tuple(
-            f"The latest readings of '{site_id}' are left out: {error}"
-            for site_id, error in unmetered.items()
-            if site_id in by_site
-        ),
+        tuple(warnings),
     )
+
+
+def _left_out(
+    store: Store, accounts: dict[str, str | None], listed: Collection[str], days: Period
+) -> Iterator[str]:
+    """They may be another utility's customers, so they get a warning and no case."""
+    if len(listed) < 2 or not (absent := accounts.keys() - set(listed)):
+        return
+    with store.reading() as connection:
+        stored = current_figures(connection, absent)
+        absent = {s for s in absent if not any(shared_days(r.period, days) for r in stored[s])}
+        sites = all_sites(connection) if absent else []
+    tariffs = {site.tariff for site in sites if site.id in listed}
+    if ids := sorted(
+        site.id
+        for site in sites
+        if site.id in absent and site.tariff in tariffs and site.commissioned <= days.end
+    ):
+        more = f" and {len(ids) - _MOST_NAMED:,} more" * (len(ids) > _MOST_NAMED)
+        yield (
+            f"No file has a row for {span_text(days)} for these sites on the same tariffs: "
+            f"{', '.join(ids[:_MOST_NAMED])}{more}. Were they ever credited?"
+        )
 
 
 def _usual_days(by_site: dict[str, list[Figures]]) -> Period | None:

@@ -10,7 +10,7 @@ from monitor.model.calendar import SLOT_S, Period
 from monitor.model.energy import Channel
 from monitor.reconciliation.billing import Billed, Biller, Calendar
 from monitor.reconciliation.coverage import cancelled, days_off, hull, slot_between, uncovered
-from monitor.reconciliation.energy import MOST_DAYS_MOVED, EnergyJudge, Reading, Verdict
+from monitor.reconciliation.energy import MOST_DAYS_MOVED, EnergyJudge, Reading, Stated, Verdict
 from monitor.reconciliation.figures import (
     Accuracy,
     Cause,
@@ -61,14 +61,14 @@ class AccountCheck:
             except NoDataError as error:
                 results[place] = Comparison(rows[place], Status.NO_DATA, notes=(str(error),))
 
-        metered = [(rows[place], billed.metered) for place, billed in ours.items()]
-        energy = EnergyJudge(self.biller.meters, metered, accounts)
-        stated = [rows[place].period for place in live]
-        readings, periods = {}, dict(zip(live, stated, strict=True))
+        periods, stated = {place: rows[place].period for place in live}, {}
         for place, billed in ours.items():
-            row = rows[place]
-            slot = slot_between(row.period, stated, MOST_DAYS_MOVED)
-            reading = readings[place] = energy.judge(row, billed.metered, self.share(row), slot)
+            slot = slot_between(periods[place], periods.values(), MOST_DAYS_MOVED)
+            stated[place] = Stated(rows[place], billed.metered, self.share(rows[place]), slot)
+        energy = EnergyJudge(self.biller.meters, list(stated.values()), accounts)
+        readings = {place: energy.judge(each) for place, each in stated.items()}
+        for place, reading in readings.items():
+            row, slot = rows[place], stated[place].slot
             # The neighbours tell whether the dates are misprinted or the kWh are of other days.
             if reading.fitted and days_off(reading.fitted, slot) < days_off(row.period, slot):
                 periods[place] = reading.fitted

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+_TELLING = 0.02
+
 
 class Round(NamedTuple):
     value: float
@@ -21,3 +23,8 @@ def roundest(value: float, doubt: float) -> Round:
                     return Round(round(nearest, 10), min(2 * doubt / grid, 1.0))
             power /= 10
     return Round(value, 1.0)
+
+
+def doubt_text(chance: float) -> str:
+    """To follow the evidence for a cause that was picked to fit."""
+    return " Luck could give such a fit, so this is not certain." * bool(chance > _TELLING)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from datetime import timedelta
 from enum import Enum, auto
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, add_months
 from monitor.model.energy import MILLIWH_PER_KWH, Channel
-from monitor.reconciliation.chance import roundest
+from monitor.reconciliation.chance import doubt_text, roundest
 from monitor.reconciliation.figures import Figures, kwh_text, span_text
 from monitor.reconciliation.meters import Metered, Meters
 
@@ -25,15 +26,21 @@ _ROWS_TO_CALIBRATE = 3
 # are within tolerance anyway, and most of all where two meters are seen to wander.
 _CHANCE, _CHANCE_IN_TOLERANCE, _CHANCE_WITH_TWO_METERS = 0.05, 8e-3, 1e-6
 _CHANCE_OF_CAP = 2e-3
+# On one meter, the likeliest slips count even if luck would fit them this much more often.
+_ONE_METER_ODDS = 4
+# Other dates must fit this much better than a misread by a round amount or percentage.
+_ROUND_MISREAD_ODDS = 3
+_FEW_DAYS = 5
 _MOVES = [n for n in range(-MOST_DAYS_MOVED, MOST_DAYS_MOVED + 1) if n]
 # Days added to the first and to the last day, from the likeliest kind of slip to the least.
 _SLIPS = (
-    [(n, n) for n in _MOVES],
-    [move for n in _MOVES for move in ((0, n), (n, 0))],
+    [(n, n) for n in _MOVES if abs(n) <= _FEW_DAYS],
+    [move for n in _MOVES for move in ((0, n), (n, 0)) if abs(n) <= _FEW_DAYS],
+    [move for n in _MOVES for move in ((n, n), (0, n), (n, 0)) if abs(n) > _FEW_DAYS],
     [(first, last) for first in _MOVES for last in _MOVES if first != last],
 )
 _FIXED_MOVES = np.array([move for kind in _SLIPS for move in kind])
-_FIXED_RANKS = np.repeat([1, 2, 3], [len(kind) for kind in _SLIPS])
+_FIXED_RANKS = np.repeat([1, 2, 3, 4], [len(kind) for kind in _SLIPS])
 
 
 class Verdict(Enum):
@@ -65,30 +72,50 @@ def _same(row: Figures, metered: Metered) -> bool:
     return all(abs(theirs - ours) <= rounding_kwh(row) for theirs, ours in pairs)
 
 
+class Stated(NamedTuple):
+    row: Figures
+    metered: Metered
+    # What the meters may differ by.
+    share: float
+    # The days between the neighbouring rows.
+    slot: Period
+
+
 class EnergyJudge:
     """Judges one account's rows, having learnt from all of them how its two meters compare."""
 
-    def __init__(
-        self, meters: Meters, rows: Sequence[tuple[Figures, Metered]], accounts: int
-    ) -> None:
+    def __init__(self, meters: Meters, rows: Sequence[Stated], accounts: int) -> None:
         """`accounts` counts those in the file: the more there are, the more luck gives."""
         self._meters = meters
         self._gains: dict[Channel, float] = {}
-        apart = sum(not _same(row, metered) for row, metered in rows)
-        self.two_meters = len(rows) >= _ROWS_TO_CALIBRATE and apart > len(rows) / 2
-        self._limit = _CHANCE_WITH_TWO_METERS if self.two_meters else _CHANCE_IN_TOLERANCE
+        self._one_meter = self.two_meters = False
+        self._limit = _CHANCE_IN_TOLERANCE
         if len(rows) < _ROWS_TO_CALIBRATE:
             self._limit /= accounts
-        for channel in (Channel.EXPORT, Channel.IMPORT) if self.two_meters else ():
-            ratios = [
-                row.kwh[channel] / metered.kwh[channel]
-                for row, metered in rows
-                if channel in row.kwh and metered.kwh.get(channel)
-            ]
-            self._gains[channel] = median(ratios or [1.0])
+            return
+        # A row that is exact for other dates, or far out, is no sign of a second meter.
+        apart = [
+            each
+            for each in rows
+            if not _same(each.row, each.metered) and not self._other_dates(each, 0.0, _CHANCE)
+        ]
+        near = sum(not _outside(each) for each in apart)
+        exact = len(rows) - len(apart)
+        self.two_meters, self._one_meter = near > exact, exact > max(2 * near, 1)
+        if self._one_meter:
+            self._limit = _CHANCE
+        elif self.two_meters:
+            self._limit = _CHANCE_WITH_TWO_METERS
+            for channel in (Channel.EXPORT, Channel.IMPORT):
+                ratios = [
+                    row.kwh[channel] / metered.kwh[channel]
+                    for row, metered, *_ in rows
+                    if channel in row.kwh and metered.kwh.get(channel)
+                ]
+                self._gains[channel] = median(ratios or [1.0])
 
-    def judge(self, row: Figures, metered: Metered, share: float, slot: Period) -> Reading:
-        """`share` is what the meters may differ by; `slot` is the days between the neighbours."""
+    def judge(self, stated: Stated) -> Reading:
+        row, metered, share, slot = stated
         ours = metered.kwh
         theirs = {channel: kwh for channel, kwh in row.kwh.items() if channel in ours}
         told = "; ".join(
@@ -96,24 +123,22 @@ class EnergyJudge:
             for channel, kwh in theirs.items()
         )
         if _same(row, metered):
+            # The days that shifted dates gain and lose may hold the same kWh.
+            if slot != row.period and slot.days == row.period.days and self._same_over(slot, row):
+                return Reading(Verdict.OTHER_DATES, _moved_text(row.period, slot), slot)
             return Reading(Verdict.SAME, f"The kWh are rounded: {told}.")
-
-        def fits(kwh: float, channel: Channel) -> bool:
-            doubt = _GAP_DOUBT * metered.estimated_kwh.get(channel, 0.0) + _ends_kwh(
-                metered, channel
-            )
-            allowed = share * max(kwh, ours[channel]) + rounding_kwh(row) + doubt
-            return abs(kwh - ours[channel]) <= allowed
-
-        outside = [channel for channel, kwh in theirs.items() if not fits(kwh, channel)]
+        outside = _outside(stated)
         opposite = {Channel.EXPORT: Channel.IMPORT, Channel.IMPORT: Channel.EXPORT}
-        crossed = metered.import_known and all(fits(k, opposite[c]) for c, k in theirs.items())
+        crossed = metered.import_known and all(
+            _fits(stated, k, opposite[c]) for c, k in theirs.items()
+        )
         swapped = Reading(Verdict.SWAPPED, f"Import and export are swapped: {told}.")
         if crossed and _same(row, metered.swapped()):
             return swapped
         limit = _CHANCE if outside else self._limit
-        if fitted := self._other_dates(row, metered, share, slot, limit):
-            return Reading(Verdict.OTHER_DATES, _moved_text(row.period, fitted), fitted)
+        # Where the other rows agree to rounding, so must the other dates.
+        if fitted := self._other_dates(stated, 0.0 if self._one_meter else share, limit):
+            return fitted
         if not outside:
             return Reading(Verdict.WITHIN_CLASS, f"The kWh agree within tolerance: {told}.")
         if crossed:
@@ -124,10 +149,15 @@ class EnergyJudge:
         evidence = f"The utility's kWh are further from ours than {allowed}: {told}."
         return Reading(Verdict.MISREAD, evidence + _multiplier_text(theirs, ours, outside[0]))
 
-    def _other_dates(
-        self, row: Figures, metered: Metered, share: float, slot: Period, limit: float
-    ) -> Period | None:
+    def _same_over(self, days: Period, row: Figures) -> bool:
+        return bool(row.kwh) and all(
+            abs(self._meters.days_of(channel, days).sum() - kwh) <= rounding_kwh(row)
+            for channel, kwh in row.kwh.items()
+        )
+
+    def _other_dates(self, stated: Stated, share: float, limit: float) -> Reading | None:
         """Some dates fit any figure loosely, so a fit counts only if luck would not give it."""
+        row, metered, _, slot = stated
         period = row.period
         named = [slot, _months_on(period, -1), _months_on(period, 1)]
         moves = np.array(
@@ -155,14 +185,42 @@ class EnergyJudge:
         if not fitting.any():
             return None
         near = np.maximum.reduce(misses) <= 2 * spread
-        rivals = np.maximum(np.cumsum(np.bincount(ranks[near], minlength=4)), 1)
+        rivals = np.maximum(np.cumsum(np.bincount(ranks[near], minlength=5)), 1)
         # The neighbours' dates point to the slot already, so it need only fit better.
-        chance = np.where(ranks == 0, odds * _CHANCE * 2, odds * rivals[ranks] / limit * _CHANCE)
-        best = int(np.argmin(np.where(fitting, chance, np.inf)))
-        if chance[best] > _CHANCE:
+        chance = np.where(ranks == 0, odds * limit * 2, odds * rivals[ranks])
+        likely = ((ranks == 1) | (ranks == 2)) & self._one_meter
+        limits = np.where(likely, limit * _ONE_METER_ODDS, limit)
+        best = int(np.argmin(np.where(fitting, chance / limits, np.inf)))
+        if chance[best] > limits[best] or (
+            ranks[best] and chance[best] > _ROUND_MISREAD_ODDS * _round_misread_chance(row, metered)
+        ):
             return None
         first, last = (timedelta(int(days)) for days in moves[best])
-        return Period(period.start + first, period.end + last)
+        fitted = Period(period.start + first, period.end + last)
+        evidence = _moved_text(period, fitted) + (doubt_text(chance[best]) if ranks[best] else "")
+        return Reading(Verdict.OTHER_DATES, evidence, fitted)
+
+
+def _fits(stated: Stated, kwh: float, channel: Channel) -> bool:
+    row, metered, share, _ = stated
+    doubt = _GAP_DOUBT * metered.estimated_kwh.get(channel, 0.0) + _ends_kwh(metered, channel)
+    ours = metered.kwh[channel]
+    return abs(kwh - ours) <= share * max(kwh, ours) + rounding_kwh(row) + doubt
+
+
+def _outside(stated: Stated) -> list[Channel]:
+    """The channels that are further from ours than the meters allow."""
+    known = stated.metered.kwh
+    return [c for c, kwh in stated.row.kwh.items() if c in known and not _fits(stated, kwh, c)]
+
+
+def _round_misread_chance(row: Figures, metered: Metered) -> float:
+    """Small where their export is ours plus a round amount or percentage."""
+    ours, doubt = metered.kwh[Channel.EXPORT], row.step_kwh / 2
+    if row.export_kwh is None or not ours:
+        return 1.0
+    added, ratio = row.export_kwh - ours, row.export_kwh / ours
+    return min(roundest(added, doubt).chance, roundest(ratio, doubt / ours).chance)
 
 
 def _ends_kwh(metered: Metered, channel: Channel) -> float:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.model.energy import Channel
-from monitor.reconciliation.billing import CANCELLED, Billed, Biller
-from monitor.reconciliation.chance import roundest
+from monitor.reconciliation.billing import CANCELLED, Billed, Biller, credit_price
+from monitor.reconciliation.chance import doubt_text, roundest
 from monitor.reconciliation.figures import Cause, Figures, Part, kwh_text, price_text
 from monitor.reconciliation.meters import NoDataError
 from monitor.reconciliation.other_prices import other_prices
@@ -23,7 +23,9 @@ _MOST_CHANCE = 0.06
 # A figure that the tariff or the bill itself names was not picked to fit.
 _NAMED = 1e-4
 # These slips are rarer than one wrong price, or there are more ways for them to fit.
-_SHARE_ODDS, _WINDOW_ODDS, _CAP_ODDS, _RARE_ODDS = 1.5, 3.0, 3.0, 6.0
+_SHARE_ODDS, _WINDOW_ODDS, _CAP_ODDS, _RARE_ODDS = 1.25, 3.0, 3.0, 6.0
+# Another cause is named too unless it is this much likelier to be luck.
+_RIVAL_ODDS = 5
 _ROUNDING_UNITS = 5
 
 
@@ -35,17 +37,19 @@ class Guess(NamedTuple):
 
 def explain_credit(biller: Biller, row: Figures, basis: Billed, slack: Decimal) -> Part:
     """`basis` is billed on their kWh. Differences up to `slack` cannot be told from none."""
-    guesses = list(_Credit(biller, row, basis, slack).guesses())
-    best = min(guesses, key=lambda guess: guess.chance, default=None)
+    guesses = sorted(_Credit(biller, row, basis, slack).guesses(), key=lambda guess: guess.chance)
     amount = row.export_credit - basis.credit
-    if best and best.chance <= _MOST_CHANCE:
-        return Part(best.cause, amount, best.evidence)
+    if (best := guesses[0]).chance <= _MOST_CHANCE:
+        most = min(best.chance * _RIVAL_ODDS, _MOST_CHANCE)
+        rival = next((g for g in guesses if g.cause is not best.cause and g.chance <= most), None)
+        doubt = f" Or else: {rival.evidence}" if rival else doubt_text(best.chance)
+        return Part(best.cause, amount, best.evidence + doubt)
     evidence = f"The tariff gives {basis.credit} for these kWh, not {row.export_credit}."
-    if row.export_credit == -basis.credit:
+    if row.export_credit < 0 < basis.credit:
         return Part(Cause.UNEXPLAINED, amount, f"{evidence} Is its sign reversed?")
     if kwh := basis.metered.kwh[Channel.EXPORT]:
-        each = price_text(float(row.export_credit) / kwh)
-        evidence += f" That comes to {each} a kWh, which points to no price and no cap."
+        each = price_text(credit_price(row.export_credit, kwh, basis.tariff.currency))
+        evidence += f" That comes to {each} a kWh: ask whether that is the price they used."
     return Part(Cause.UNEXPLAINED, amount, evidence)
 
 

@@ -1,8 +1,10 @@
+from datetime import date, timedelta
 from decimal import Decimal as D
 from random import Random
 
 import pytest
 
+from monitor.model.calendar import Period
 from monitor.reconciliation.figures import Accuracy
 from tests.support.billed_home import BilledHome, causes, cents, days
 
@@ -70,7 +72,7 @@ def test_the_utilitys_own_dates_are_billed(books):
         (lambda _: D(25), "cap", "stops at a round 25.00"),
         (lambda _: D(0), "missing_credit", "Nothing is credited"),
         (lambda kwh: round(kwh * D("0.08")), "rounding", "multiple of 1"),
-        (lambda kwh: kwh * D("0.08") - D("7.77"), "unexplained", "no price and no cap"),
+        (lambda kwh: kwh * D("0.08") - D("7.77"), "unexplained", "ask whether that is the price"),
         (lambda kwh: kwh * D("0.08") + 10, "unexplained", "a round 10"),
     ],
 )
@@ -85,7 +87,7 @@ def test_a_wrong_credit_on_the_right_kwh(books, credit, cause, words):
 def test_a_cap_that_starts_again_each_day(books):
     paid_wh = sum(min(wh, 12_000) for wh in books.wh["export"][60:91])
     result = books.check(books.row(MARCH, export_credit=cents(paid_wh * D("0.00008"))))
-    assert result.causes[0].evidence == "It fits a cap of 12 kWh on each day."
+    assert result.causes[0].evidence.startswith("It fits a cap of 12 kWh on each day.")
 
 
 def test_few_arbitrary_amounts_are_given_a_cause(books):
@@ -181,6 +183,45 @@ def test_misreads_are_not_taken_for_other_days(books):
     ]
     found = [books.check(books.row(MARCH, export_kwh=each, import_kwh=None)) for each in kwh]
     assert [result.causes[0].cause for result in found].count("meter_data") >= 57
+
+
+def among_exact_rows(books, row, digits):
+    rows = [books.row("2024-01"), books.row("2024-02"), row, books.row("2024-04")]
+    rounded = [each | {"import_kwh": None} for each in rows]
+    for each in rounded:
+        each["export_kwh"] = round(each["export_kwh"], digits)
+    return books.reconcile(*rounded).rows[2]
+
+
+# Two days later, March happens to hold the same kWh.
+@pytest.mark.parametrize("moved", [-4, -3, -2, 3, 4])
+def test_one_meter_shows_other_dates_in_coarse_kwh(books, moved):
+    read = Period(date(2024, 3, 1) + timedelta(moved), date(2024, 3, 31) + timedelta(moved))
+    result = among_exact_rows(books, books.row(MARCH, read), 1)
+    assert (result.status, result.causes[0].cause) == ("differs", "period_dates")
+
+
+def test_on_one_meter_other_dates_must_fit_to_rounding(books):
+    near = books.kwh("export", "2024-02") + D("0.1")
+    result = among_exact_rows(books, books.row(MARCH, export_kwh=near), 3)
+    assert [part.cause for part in result.causes] == ["meter_data"]
+
+
+def test_a_fit_that_luck_could_give_says_so(books):
+    def evidence(price):
+        return books.check(books.row(MARCH, price=price)).causes[0].evidence
+
+    assert "not certain" in evidence("0.0715")
+    assert "not certain" not in evidence("0.07")
+
+
+def test_a_cap_and_a_price_that_fit_alike_are_both_named(books):
+    books.wh["export"][60] += 416_670 - sum(books.wh["export"][60:91])
+    books.put("export")
+    # 416.67 kWh at 0.06 is 25.00.
+    evidence = books.check(books.row(MARCH, price="0.06")).causes[0].evidence
+    assert "paid at 0.06" in evidence
+    assert "stops at a round 25.00" in evidence
 
 
 def test_prices_by_time_of_use(store):

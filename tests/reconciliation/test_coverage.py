@@ -47,6 +47,34 @@ def test_misprinted_dates_leave_the_neighbours_alone(books):
     assert result.findings == {}
 
 
+def test_misprinted_dates_whose_days_hold_the_same_kwh(books):
+    books.wh["export"][91] = books.wh["export"][60]
+    books.put("export")
+    misprinted = books.row(days("2024-03-02", "2024-04-01"), "2024-03", import_kwh=None)
+    result = books.reconcile(books.row("2024-02"), misprinted, books.row("2024-04"))
+    assert (causes(result.rows[1]), result.findings) == ([("period_dates", 0)], {})
+
+
+def test_end_dates_that_are_the_next_bills_start(books):
+    rows = [
+        books.row(days(f"2024-0{n}-01", f"2024-0{n + 1}-01"), f"2024-0{n}", import_kwh=None)
+        for n in (1, 2, 3, 4)
+    ]
+    for result in books.reconcile(*rows).rows:
+        assert [part.cause for part in result.causes] == ["period_dates"]
+        assert "end 1 day earlier" in result.causes[0].evidence
+
+
+def test_an_account_that_no_file_has(books, store):
+    second, third = (BilledHome(store, id=name, account=name) for name in ("second", "third"))
+    rows = [books.row("2024-01"), second.row("2024-01")]
+    (warning,) = books.reconcile(*rows).warnings
+    assert "2024-01-01 to 2024-01-31 for these sites on the same tariffs: third." in warning
+    assert books.reconcile(*rows, sites=["home", "second"]).warnings == ()
+    assert books.reconcile(third.row("2024-01")).warnings == ()
+    assert books.reconcile(*rows).warnings == ()
+
+
 def test_a_cancelled_bill_is_no_duplicate(books):
     wrong = books.row("2024-03", price="0.05")
     reversal = wrong | {
