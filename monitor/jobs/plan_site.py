@@ -1,15 +1,18 @@
 """Turning a plan into a site, with the plan as its promise."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
 from monitor.finance.promise import Promise, rounded_periods
+from monitor.finance.timeline import NEVER, money
 from monitor.jobs.plan import Planned
 from monitor.jobs.plan_report import promised_assumptions
 from monitor.jobs.promise import NewPromise
 from monitor.jobs.sites import SiteChange, add_promised_site
 from monitor.jobs.tariffs import add_tariff
+from monitor.model.calendar import ONE_DAY, add_months
 from monitor.model.documents import validate
 from monitor.model.errors import InputError
 from monitor.model.site import Site
@@ -33,13 +36,33 @@ def add_planned_site(store: Store, planned: Planned, site_id: str, now: datetime
                 "id, or name that one."
             )
         change = add_promised_site(connection, Described(site, place), promise, now)
-    if not planned.budget.yearly_running_cost:
-        return change
-    note = (
-        "The promise is of savings. The plan's running costs are not posted: enter them with "
-        "`sunledger ledger add` or `ledger repeat`."
-    )
-    return replace(change, notes=(*change.notes, note))
+    notes = [*change.notes, *_caveats(planned, promise.promise)]
+    if yearly := planned.budget.yearly_running_cost:
+        first_day = add_months(site.commissioned, 12) - ONE_DAY
+        notes.append(
+            "The forecast counts the yearly costs once they are in the ledger: `sunledger ledger "
+            f"repeat {site_id} other_cost {yearly:f} --every-months 12 --day {first_day}`."
+        )
+    return replace(change, notes=tuple(dict.fromkeys(notes)))
+
+
+def _caveats(planned: Planned, promise: Promise) -> Iterator[str]:
+    """Where the site will part from its promise, even if the roof does all that was planned."""
+    appraiser = planned.appraiser
+    life = appraiser.life(appraiser.own, planned.budget)
+    if life.running_costs.any():
+        month = appraiser.measures(life).simple_payback_month or NEVER
+        yield (
+            f"The promised payback ({promise.payback_month}) counts savings alone. The plan's own "
+            f"({month}) also counts {money(life.running_costs.sum(), life.currency):,f} "
+            f"{life.currency} of running costs, so compare the forecast with that."
+        )
+    growth = appraiser.site.assumptions.price_growth
+    if growth.import_percent or growth.export_percent:
+        yield (
+            "The promise counts on prices that change, but statements use the tariff as it stands. "
+            "Keep the tariff up to date: any change that does not come shows as a gap in prices."
+        )
 
 
 def _site(planned: Planned, site_id: str) -> Site:
@@ -70,4 +93,5 @@ def _promise(planned: Planned) -> NewPromise:
     assumptions = (f"The promise is the plan '{name}'.", *promised_assumptions(appraiser))
     periods = rounded_periods(savings, currency)
     promise = Promise(currency, planned.budget.investment, periods, assumptions, terms)
+    promise = replace(promise, assumptions=(*assumptions, *_caveats(planned, promise)))
     return NewPromise(promise, appraiser.tariff, packed_year)

@@ -14,6 +14,7 @@ Count = Annotated[int, Field(ge=1, le=50_000)]
 Celsius = Annotated[float, Field(ge=-70, le=100)]
 # Makers divide by the glass or by the frame, so the three figures never agree exactly.
 _DATASHEET_SLACK = 0.06
+_USUAL_COLD_C = -10
 
 
 class Module(Table):
@@ -97,7 +98,7 @@ class System(Table):
     roof_m2: Annotated[float, Field(gt=0, le=10**7)] | None = None
     # Tilted rows on a flat roof, which need space between them.
     rows: bool = False
-    coldest_cell_c: Celsius = -10
+    coldest_cell_c: Celsius | None = None
     hottest_cell_c: Celsius = 70
     # At sunrise a cell is as cold as the air. Left out, it is `coldest_cell_c`.
     record_low_c: Celsius | None = None
@@ -105,13 +106,19 @@ class System(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         need_one(self, "kwp", "modules", "cover_percent", or_none=True)
-        if not self.lowest_c <= self.coldest_cell_c <= self.hottest_cell_c:
+        if not self.lowest_c <= self.working_cold_c <= self.hottest_cell_c:
             raise ValueError(
                 "record_low_c, coldest_cell_c and hottest_cell_c must rise in that order; the "
-                f"last two are {self.coldest_cell_c:g} and {self.hottest_cell_c:g}"
+                f"last two are {self.working_cold_c:g} and {self.hottest_cell_c:g}"
             )
         return self
 
     @property
+    def working_cold_c(self) -> float:
+        if self.coldest_cell_c is not None:
+            return self.coldest_cell_c
+        return _USUAL_COLD_C if self.record_low_c is None else max(_USUAL_COLD_C, self.record_low_c)
+
+    @property
     def lowest_c(self) -> float:
-        return self.coldest_cell_c if self.record_low_c is None else self.record_low_c
+        return self.working_cold_c if self.record_low_c is None else self.record_low_c

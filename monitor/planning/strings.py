@@ -42,7 +42,7 @@ def string_layouts(
     if module.mpp_v is None:
         raise InputError("module.mpp_v: the strings cannot be checked without it. Add it.")
     falls = module.mpp_voltage_percent_per_k or module.power_percent_per_k
-    cold_v = module.mpp_v * _factor(falls, system.coldest_cell_c)
+    cold_v = module.mpp_v * _factor(falls, system.working_cold_c)
     hot_v = module.mpp_v * _factor(falls, system.hottest_cell_c)
     open_v = (module.open_circuit_v or 0) * _factor(module.voltage_percent_per_k, system.lowest_c)
     amps = (module.short_circuit_a or 0) * _factor(
@@ -89,7 +89,7 @@ def _lengths(
     tracked_v, lowest_v = inverter.mppt_max_v or inverter.max_v or 0, inverter.mppt_min_v or 1
     survived_v = inverter.max_v or tracked_v
     fewest, most = whole(lowest_v / hot_v, ceil), whole(tracked_v / cold_v, floor)
-    why = f"{cold_v:.1f} V each at {system.coldest_cell_c:g} °C, to stay under {tracked_v:g} V"
+    why = f"{cold_v:.1f} V each at {system.working_cold_c:g} °C, to stay under {tracked_v:g} V"
     if open_v and whole(survived_v / open_v, floor) <= most:
         most = whole(survived_v / open_v, floor)
         why = (

@@ -1,6 +1,7 @@
 import pytest
 
 from monitor.model.errors import InputError
+from monitor.planning.equipment import System
 from monitor.planning.physics import row_pitch
 from tests.support.plans import planned
 
@@ -90,3 +91,8 @@ def test_row_spacing():
     assert row_pitch(1, 0, 70) == 1
     with pytest.raises(InputError, match="not up by 9:00"):
         row_pitch(1, 15, 62)
+
+
+@pytest.mark.parametrize(("record_low_c", "cold_c"), [(18, 18), (-25, -10), (None, -10)])
+def test_no_cell_is_colder_than_the_record_low(record_low_c, cold_c):
+    assert System(record_low_c=record_low_c).working_cold_c == cold_c
