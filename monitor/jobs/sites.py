@@ -12,6 +12,8 @@ from sqlalchemy import Connection
 from monitor.jobs.devices import check_devices
 from monitor.jobs.meter import remeter_site
 from monitor.jobs.promise import NewPromise, freeze_promise, make_promise
+from monitor.jobs.reinterpret import reinterpret_readings
+from monitor.jobs.weather_calls import fetch_typical_years
 from monitor.model.calendar import add_months, epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.ledger import Entry, EntryKind, Origin, in_force
@@ -121,6 +123,8 @@ def _save_all(
     with store.reading() as connection:
         _check(connection, described)
         new = [each for each in described if find_site(connection, each.site.id) is None]
+    fetch_typical_years(store, (each.site for each in new), now)
+    with store.reading() as connection:
         through = add_months(now.date(), 12) if len(new) > _MOST_WHOLE_PROMISES else date.max
         # Neighbours share the work on their weather, if they come one after another.
         new.sort(key=lambda each: place_of(each.site))
@@ -221,9 +225,10 @@ def _save(
         freeze_promise(connection, site.id, new, now)
         change = SiteChange(site.id, "added", new.promise.assumptions)
     else:
+        notes = reinterpret_readings(connection, before, site)
         remeter_site(connection, site.id)
         note = "The promise stays as it was frozen. `sunledger promise restate` replaces it."
-        change = SiteChange(site.id, "updated", (note,))
+        change = SiteChange(site.id, "updated", (*notes, note))
     refresh_standing(connection, site.id)
     return change
 

@@ -332,6 +332,7 @@ def upgrade() -> None:
         sa.Column("lost_minor", sa.BigInteger(), nullable=True),
         sa.Column("losing_milliwh_per_day", sa.BigInteger(), nullable=True),
         sa.Column("losing_minor_per_day", sa.BigInteger(), nullable=True),
+        sa.Column("use_assumed", sa.Boolean(), nullable=False),
         sa.Column("withdrawn", sa.Boolean(), nullable=False),
         sa.Column("acknowledged_ms", sa.BigInteger(), nullable=True),
         sa.Column("note", sa.String(), nullable=True),
