@@ -61,6 +61,7 @@ _REWRITES = (
     (r"\[tariff_parameters\] in the site file, or give `bill`[^.]*", "Setup, Tariff"),
     (r"\[\[devices\]\] and run `sunledger site add` again", "Setup, Devices"),
     (r", or run `sunledger discover`| with --replace", ""),
+    (r"\[quote\] and \[consumption\], and restate the promise", "Setup, and make the promise anew"),
     (r"--reason: say", "Say"),
     (r"with `sunledger ledger open`", "in the ledger"),
     (r"Reverse it first: `[^`]*`", "Reverse it first"),

@@ -10,7 +10,7 @@ import pytest
 from monitor.jobs.logins import sign_in
 from monitor.jobs.monthly_summary import wants_summary
 from monitor.jobs.own_tariffs import keep_apart
-from monitor.jobs.payback import stored_payback
+from monitor.jobs.payback import report_payback, stored_payback
 from monitor.jobs.site_answers import answers_of
 from monitor.jobs.statements import list_statements
 from monitor.model.accounts import KEEPER
@@ -244,3 +244,13 @@ def test_a_household_asks_for_its_summary_but_adds_no_channel(web):
 
 def test_anothers_incident_cannot_be_reached_through_ones_own_site(web):
     post(web.browser("household"), "/sites/home/incidents/3", 404)
+
+
+def test_a_gap_that_rests_on_our_own_guess_says_so(web):
+    books = Books(web.store, id="guessed")
+    books.meter("2024-01", 200, 50)
+    books.settle("2024-01")
+    report_payback(web.store, "guessed", web.now)
+    page = text_of(web.browser("admin").get("/sites/guessed"))
+    assert "had to be guessed" in page
+    assert "state them under Setup, and make the promise anew" in page
