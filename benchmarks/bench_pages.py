@@ -80,7 +80,7 @@ def percentile_95_ms(client, path):
 
 def main():
     # As `serve` does. With Python's default, every few requests pay for a full collection.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     home = random_home(1, commissioned=add_months(TODAY, -12 * YEARS))
     with scratch_store() as store:
         add_home(store, home, tariff="us-ca-nem2")

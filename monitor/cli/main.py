@@ -1,5 +1,6 @@
 """The `sunledger` command."""
 
+import gc
 import io
 import sqlite3
 import sys
@@ -50,6 +51,9 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Ingest, imports and pages make millions of tuples and few cycles. Collecting at Python's
+    # usual pace would take much of their time.
+    gc.set_threshold(200_000)
     # A terminal that lacks a character gets a stand-in for it, not a crash.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(

@@ -92,9 +92,8 @@ class Service:
 
     def tend_until(self, stop: threading.Event) -> None:
         """Supervise the broker. Call it from the thread that entered `running`."""
-        # Ingest and pages make many tuples and few cycles: spare them most garbage collection.
+        # What start-up has loaded stays for good, so the collector need not look at it again.
         gc.freeze()
-        gc.set_threshold(50_000)
         while not stop.wait(_TEND_EVERY_S):
             self._tend()
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, delete, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select
 
 from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals
@@ -16,6 +16,20 @@ from monitor.store.tables.intervals import interval_days, series
 
 _KEY_COLUMNS = ("site_id", "source", "channel", "kind", "part", "register", "panel_input")
 _NARROW_BYTES = SLOTS_PER_DAY * 5
+# Built once: a fleet's jobs run these for every site, and building costs more than running.
+_SERIES_OF_SITE = (
+    select(series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS))
+    .where(series.c.site_id == bindparam("site_id"))
+    .order_by(series.c.id)
+)
+_PACKED_DAYS = (
+    select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
+    .where(
+        interval_days.c.series_id.in_(bindparam("series_ids")),
+        interval_days.c.day.between(bindparam("first_day"), bindparam("last_day")),
+    )
+    .order_by(interval_days.c.series_id)
+)
 
 
 class StoredSeries(NamedTuple):
@@ -35,11 +49,10 @@ def ensure_series(connection: Connection, key: SeriesKey, rank: int | None = Non
 
 def series_of(connection: Connection, site_id: str) -> list[StoredSeries]:
     """Oldest first."""
-    columns = [series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS)]
-    query = select(*columns).where(series.c.site_id == site_id).order_by(series.c.id)
+    rows = connection.execute(_SERIES_OF_SITE, {"site_id": site_id})
     return [
         StoredSeries(id_, SeriesKey(site, source, Channel(channel), SeriesKind(kind), *rest), rank)
-        for id_, rank, site, source, channel, kind, *rest in connection.execute(query)
+        for id_, rank, site, source, channel, kind, *rest in rows
     ]
 
 
@@ -48,14 +61,11 @@ def read_intervals(
 ) -> dict[int, Intervals]:
     """Exactly these slots, for each series that has a stored day among them."""
     days = _days_holding(slots)
-    query = (
-        select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
-        .where(interval_days.c.series_id.in_(series_ids), _within(days))
-        .order_by(interval_days.c.series_id)
-    )
+    wanted = {"series_ids": list(series_ids), "first_day": days.start, "last_day": days.stop - 1}
+    found = connection.execute(_PACKED_DAYS, wanted).all()
     return {
         series_id: _unpack([(row[1], row[2]) for row in rows], days).over(slots)
-        for series_id, rows in groupby(connection.execute(query).all(), lambda row: row[0])
+        for series_id, rows in groupby(found, lambda row: row[0])
     }
 
 

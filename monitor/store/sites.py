@@ -1,12 +1,14 @@
 """Queries on sites."""
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
 from monitor.store.counters import SITES_CHANGED, raise_counter
 from monitor.store.database import upsert
 from monitor.store.tables.sites import sites
+
+_CURRENCY = select(sites.c.currency).where(sites.c.id == bindparam("site_id"))
 
 
 def find_site(connection: Connection, site_id: str) -> Site | None:
@@ -33,8 +35,7 @@ def all_sites(connection: Connection) -> list[Site]:
 
 
 def site_currency(connection: Connection, site_id: str) -> str:
-    query = select(sites.c.currency).where(sites.c.id == site_id)
-    return str(connection.execute(query).scalar_one())
+    return str(connection.execute(_CURRENCY, {"site_id": site_id}).scalar_one())
 
 
 def site_with_account(connection: Connection, account: str) -> str | None:
