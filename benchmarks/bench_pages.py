@@ -79,7 +79,7 @@ def percentile_95_ms(client, path):
 
 
 def main():
-    # As `serve` does. With Python's default, every few requests pay for a full collection.
+    # As the command does. With Python's default, every few requests pay for a full collection.
     gc.set_threshold(200_000)
     home = random_home(1, commissioned=add_months(TODAY, -12 * YEARS))
     with scratch_store() as store:
