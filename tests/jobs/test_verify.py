@@ -34,7 +34,7 @@ def test_late_data_is_reported_but_is_no_fault(books, cli):
         ("DELETE FROM entries WHERE number = 2", "An entry is missing"),
         ("UPDATE statements SET document = replace(document, '45.00', '44.00')", "other bills"),
         (
-            'UPDATE statements SET document = replace(document, \'"earned":"50\', \'"earned":"51\')',
+            """UPDATE statements SET document = replace(document, 'used":"50', 'used":"51')""",
             "the bank 'credit' does not balance",
         ),
         ("UPDATE tariff_texts SET text = text || '#'", "has been altered"),
