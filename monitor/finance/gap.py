@@ -158,7 +158,7 @@ class _Swaps:
         corner = generation, actual_use, actual_prices or self._same_prices
         if corner not in self._billed:
             self._billed[corner] = self._bill(*corner)
-        return self._billed[corner] * np.array([factor, 1])
+        return np.asarray(self._billed[corner] * np.array([factor, 1]), np.float64)
 
     def _bill(self, generation: Generation, actual_use: bool, actual_prices: bool) -> Floats:
         legs = self._actual.legs if actual_prices else self._promised_legs
