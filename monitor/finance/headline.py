@@ -74,10 +74,11 @@ def gap_note(promise: Promise) -> str | None:
     guessed = ["generation"] * promise.rough_yield + ["consumption"] * promise.assumed_use
     if not guessed:
         return None
+    parts = " and ".join(guessed)
     return (
-        f"The promised {' and '.join(guessed)} had to be guessed, so much of that gap is the "
-        "guess being off, and no change at the site. To compare with your own figures, state "
-        "them under [quote] and [consumption], and restate the promise."
+        f"The promised {parts} had to be guessed, so a gap in {parts} may be the guess being off, "
+        "and no change at the site. To compare with your own figures, state them under [quote] "
+        "and [consumption], and restate the promise."
     )
 
 
