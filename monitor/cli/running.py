@@ -1,4 +1,4 @@
-"""What `serve` and `demo` share."""
+"""What the commands that run until stopped share."""
 
 import signal
 import threading

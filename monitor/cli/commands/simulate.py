@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.running import stop_on_signals
 from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table, say, warn
 from monitor.model.errors import InputError
 
@@ -58,8 +59,6 @@ def simulate(
     Run it beside `sunledger serve`. The readings enter the site's statements like real ones, so
     use a site or a SUNLEDGER_HOME that you keep for trying things out.
     """
-    from threading import Event
-
     from monitor.jobs.simulate import LIVE_EVERY_S, plan_replay, prepare
     from monitor.model.calendar import SLOT_S, parse_day
     from simulators.publish import BrokerError
@@ -79,8 +78,7 @@ def simulate(
             publisher.await_login()
             if not replay:
                 warn(f"Publishing made-up readings for '{home.id}'. Ctrl-C stops.")
-                with suppress(KeyboardInterrupt):
-                    publisher.run_live(home, Event(), every or LIVE_EVERY_S)
+                publisher.run_live(home, stop_on_signals(), every or LIVE_EVERY_S)
                 return
             truth, messages = replay
             if truth_file:
