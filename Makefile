@@ -25,7 +25,8 @@ bench: .venv/.dev-installed
 # Needs uv on the PATH.
 lock:
 	$(LOCK) pyproject.toml --group build -o requirements/run.txt
-	$(LOCK) pyproject.toml --group build --group dev -c requirements/run.txt -o requirements/dev.txt
+	$(LOCK) pyproject.toml --group build --extra dask -c requirements/run.txt -o requirements/dask.txt
+	$(LOCK) pyproject.toml --group build --extra dask --group dev -c requirements/dask.txt -o requirements/dev.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sunledger needs Python 3.11 or later: try make PYTHON=python3.11")'
