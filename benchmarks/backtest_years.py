@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.jobs.forecast import make_forecast
-from monitor.jobs.history import read_history
+from monitor.jobs.returns.forecast import make_forecast
+from monitor.jobs.returns.history import read_history
 from monitor.model.calendar import ONE_DAY, Period, add_months, month_label
 from monitor.model.energy import MILLIWH_PER_KWH, Channel
 from monitor.model.readings import SeriesKey, SeriesKind

@@ -5,8 +5,8 @@ import sys
 import time
 from datetime import date
 
-from monitor.jobs.payback import report_payback, stored_payback
-from monitor.jobs.sites import add_sites
+from monitor.jobs.returns.payback import report_payback, stored_payback
+from monitor.jobs.setup.sites import add_sites
 from monitor.model.calendar import add_months
 from simulators.home import random_home
 from tests.support.forecasts import add_home, live, noon, scratch_store

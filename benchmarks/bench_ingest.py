@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 
-from monitor.jobs.sites import add_sites
+from monitor.jobs.setup.sites import add_sites
 from monitor.service.broker import BuiltInBroker, local_address
 from monitor.service.settings import Listener
 from monitor.sources.site_files import site_to_toml

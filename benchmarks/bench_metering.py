@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from monitor.jobs.energy import read_site_energy
-from monitor.jobs.meter import meter_pending, remeter_site
-from monitor.jobs.thin import thin_readings
+from monitor.jobs.intake.meter import meter_pending, remeter_site
+from monitor.jobs.intake.thin import thin_readings
+from monitor.jobs.usage.energy import read_site_energy
 from monitor.metering.complete import LOOK_AHEAD_SLOTS, LOOK_BACK_SLOTS, complete_energy
 from monitor.metering.spread import spread_energy
 from monitor.model.calendar import SLOT_S, Period

@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from benchmarks.bench_pages import FLEET, TODAY, copy_site
 from monitor.jobs.catch_up import catch_up
-from monitor.jobs.snapshot import take_snapshots
+from monitor.jobs.usage.snapshot import take_snapshots
 from monitor.model.calendar import epoch_ms
 from monitor.service.runtime import Service
 from monitor.service.settings import Settings

@@ -11,9 +11,9 @@ from datetime import date, timedelta
 
 from sqlalchemy import insert, select
 
+from monitor.jobs.access.logins import sign_in
+from monitor.jobs.access.users import COMMAND, add_user
 from monitor.jobs.catch_up import catch_up
-from monitor.jobs.logins import sign_in
-from monitor.jobs.users import COMMAND, add_user
 from monitor.model.accounts import Role
 from monitor.model.calendar import add_months
 from monitor.model.incident import IncidentKind

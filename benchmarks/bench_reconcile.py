@@ -14,7 +14,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 
-from monitor.jobs.reconcile import reconcile_file
+from monitor.jobs.credits.reconcile import reconcile_file
 from monitor.store.database import Store
 from simulators.utility import Row, customers, figures_csv
 from tests.support.utility import load_customers, mark
@@ -22,7 +22,7 @@ from tests.support.utility import load_customers, mark
 ACCOUNTS, MONTHS, ERROR_SHARE, LEAST_RIGHT_SHARE = 1_000, 12, 0.05, 0.95
 TIMED_ROWS, MOST_SECONDS = 10_000, 30
 _PEER = """
-from monitor.jobs.energy import read_site_energy, reported_slots
+from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.store.database import Store
 from monitor.store.sites import all_sites
 with Store().reading() as connection:

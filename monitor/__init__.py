@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from monitor.jobs.import_files import import_files
-    from monitor.jobs.payback import report_payback
-    from monitor.jobs.settle import settle
-    from monitor.jobs.sites import add_sites
-    from monitor.jobs.statements import list_statements
+    from monitor.jobs.billing.settle import settle
+    from monitor.jobs.billing.statements import list_statements
+    from monitor.jobs.intake.import_files import import_files
+    from monitor.jobs.returns.payback import report_payback
+    from monitor.jobs.setup.sites import add_sites
     from monitor.model.errors import InputError
     from monitor.store.database import Store
 
@@ -29,11 +29,11 @@ __all__ = [
 _MODULES = {
     "InputError": "model.errors",
     "Store": "store.database",
-    "add_sites": "jobs.sites",
-    "import_files": "jobs.import_files",
-    "list_statements": "jobs.statements",
-    "report_payback": "jobs.payback",
-    "settle": "jobs.settle",
+    "add_sites": "jobs.setup.sites",
+    "import_files": "jobs.intake.import_files",
+    "list_statements": "jobs.billing.statements",
+    "report_payback": "jobs.returns.payback",
+    "settle": "jobs.billing.settle",
 }
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from monitor.cli.show import print_table, say
 
 if TYPE_CHECKING:
-    from monitor.jobs.cases import CauseTotal, CurrencyTotal
+    from monitor.jobs.credits.cases import CauseTotal, CurrencyTotal
     from monitor.reconciliation.figures import Kind
 
 

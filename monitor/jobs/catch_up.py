@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
-from monitor.jobs.assess import assess_due
-from monitor.jobs.payback import report_payback
-from monitor.jobs.settle import settle
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.performance.assess import assess_due
+from monitor.jobs.returns.payback import report_payback
 from monitor.store.database import Store
 
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.jobs.devices import load_profiles, usable_bindings
+from monitor.jobs.setup.devices import load_profiles, usable_bindings
 from monitor.model.calendar import SLOT_S, first_slot_of, slot_of, slot_start
 from monitor.model.device import Device as SiteDevice
 from monitor.model.errors import InputError

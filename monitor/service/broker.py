@@ -18,7 +18,7 @@ from pathlib import Path
 
 import psutil
 
-from monitor.jobs.devices import topic_rights
+from monitor.jobs.setup.devices import topic_rights
 from monitor.model.errors import InputError
 from monitor.service.broker_config import SERVICE_USER, SiteLogin, render_config
 from monitor.service.ports import listen, reachable

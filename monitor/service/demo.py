@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
-from monitor.jobs.assess import assess_due
-from monitor.jobs.import_files import import_data
-from monitor.jobs.payback import forecast_due
-from monitor.jobs.reconcile import reconcile_file
-from monitor.jobs.settle import settle
-from monitor.jobs.sites import add_sites
-from monitor.jobs.snapshot import take_snapshots
-from monitor.jobs.tariffs import add_tariff
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.credits.reconcile import reconcile_file
+from monitor.jobs.intake.import_files import import_data
+from monitor.jobs.performance.assess import assess_due
+from monitor.jobs.returns.payback import forecast_due
+from monitor.jobs.setup.sites import add_sites
+from monitor.jobs.setup.tariffs import add_tariff
+from monitor.jobs.usage.snapshot import take_snapshots
 from monitor.model.calendar import ONE_DAY, add_months, months_between, slot_of, slot_start
 from monitor.service.credentials import Credentials, issue_credentials
 from monitor.sources.broker_address import BrokerAddress

@@ -12,7 +12,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from monitor.jobs.ingest import OUTCOMES
+from monitor.jobs.intake.ingest import OUTCOMES
 from monitor.service.schedule import jobs_of
 from monitor.service.settings import Settings
 from monitor.service.site_metrics import render_sites

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import DBAPIError
 
-from monitor.jobs.ingest import Ingest, Message
+from monitor.jobs.intake.ingest import Ingest, Message
 from monitor.model.calendar import epoch_ms
 from monitor.model.errors import InputError
 from monitor.service.broker import BuiltInBroker

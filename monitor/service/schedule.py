@@ -49,39 +49,39 @@ def _returns_failures(name: str, store: Store, now: datetime, quiet: timedelta) 
     """Imports are here so that the service's own process never loads the numerical libraries."""
     match name:
         case "meter":
-            from monitor.jobs.meter import meter_pending
+            from monitor.jobs.intake.meter import meter_pending
 
             return bool(meter_pending(store, now))
         case "settle":
-            from monitor.jobs.settle import settle_due
+            from monitor.jobs.billing.settle import settle_due
 
             return any(each.error for each in settle_due(store, now, quiet))
         case "assess":
-            from monitor.jobs.assess import assess_due
+            from monitor.jobs.performance.assess import assess_due
 
             return bool(assess_due(store, now).failures)
         case "notify":
-            from monitor.jobs.notify import send_notifications
+            from monitor.jobs.performance.notify import send_notifications
 
             return bool(send_notifications(store, now).failed)
         case "snapshot":
-            from monitor.jobs.snapshot import take_snapshots
+            from monitor.jobs.usage.snapshot import take_snapshots
 
             return bool(take_snapshots(store, now))
         case "summary":
-            from monitor.jobs.monthly_summary import send_summaries
+            from monitor.jobs.billing.monthly_summary import send_summaries
 
             return bool(send_summaries(store, now))
         case "recurring_costs":
-            from monitor.jobs.recurring import post_recurring_costs
+            from monitor.jobs.billing.recurring import post_recurring_costs
 
             post_recurring_costs(store, now)
         case "forecast":
-            from monitor.jobs.payback import forecast_due
+            from monitor.jobs.returns.payback import forecast_due
 
             forecast_due(store, now)
         case "thin":
-            from monitor.jobs.thin import thin_readings
+            from monitor.jobs.intake.thin import thin_readings
 
             thin_readings(store, now)
     return False

@@ -3,7 +3,7 @@
     def page(viewer: Annotated[Viewer, Depends(requires(Permission.VIEW_SITE))], site_id: str): ...
 
 A route that saves a site calls `save_site`, and one that lists or saves tariffs calls
-`monitor.jobs.tenants`: the plain jobs would overwrite, or name, what belongs to others.
+`monitor.jobs.access.tenants`: the plain jobs would overwrite, or name, what belongs to others.
 A change that is refused must answer with a status of 400 or more: the rest are recorded.
 """
 
@@ -24,7 +24,7 @@ from monitor.store.users import site_exists
 from monitor.web.identity import SAFE_METHODS, Identity, is_api, is_forged
 
 if TYPE_CHECKING:
-    from monitor.jobs.sites import SiteChange
+    from monitor.jobs.setup.sites import SiteChange
 
 __all__ = [
     "Permission",
@@ -114,7 +114,7 @@ def note_change(request: Request, detail: str = "", site_id: str | None = None) 
 
 def save_site(request: Request, text: str, place: str, site_id: str | None = None) -> "SiteChange":
     """Add a site from its TOML and grant it to its maker, or with `site_id` update that one."""
-    from monitor.jobs import tenants
+    from monitor.jobs.access import tenants
 
     viewer, own_broker = request.state.identity.viewer, request.app.state.exposure.own_broker
     change, keys = tenants.save_site(

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Form, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from monitor.jobs import logins, users
-from monitor.jobs.passwords import SHORTEST_PASSWORD
+from monitor.jobs.access import logins, users
+from monitor.jobs.access.passwords import SHORTEST_PASSWORD
 from monitor.model.accounts import Role, TokenAccess
 from monitor.model.errors import InputError
 from monitor.web.access import Permission, Viewer, actor_of, now_of, requires, store_of

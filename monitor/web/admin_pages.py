@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from monitor.jobs import logins, users
-from monitor.jobs.passwords import random_password
+from monitor.jobs.access import logins, users
+from monitor.jobs.access.passwords import random_password
 from monitor.model.accounts import Role
 from monitor.model.errors import InputError
 from monitor.web.access import actor_of, now_of, store_of

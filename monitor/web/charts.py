@@ -13,8 +13,8 @@ from monitor.web.wording import CHANNELS
 
 if TYPE_CHECKING:
     from monitor.finance.curves import Curve
-    from monitor.jobs.energy_by_period import Bar, EnergyByPeriod
-    from monitor.jobs.payback_picture import Curves, GapStep
+    from monitor.jobs.returns.payback_picture import Curves, GapStep
+    from monitor.jobs.usage.energy_by_period import Bar, EnergyByPeriod
 
 Figure = dict[str, Any]
 _COLOURS = {"generation": "--sun", "import": "--grid", "export": "--good", "consumption": "--edge"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from starlette.requests import Request
 
-from monitor.jobs.logins import Token, session_viewer, token_viewer
+from monitor.jobs.access.logins import Token, session_viewer, token_viewer
 from monitor.model.accounts import KEEPER, Viewer
 from monitor.store.changes import Actor
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from monitor.jobs.users import any_accounts
+from monitor.jobs.access.users import any_accounts
 from monitor.model.errors import InputError
 from monitor.service.ports import LOOPBACK, is_loopback, listen, reachable
 from monitor.service.runtime import Service

@@ -3,7 +3,7 @@ import tomllib
 
 import pytest
 
-from monitor.jobs.ingest import Ingest
+from monitor.jobs.intake.ingest import Ingest
 from tests.support.devices import connect, message, values
 
 PROFILE = """\

@@ -2,7 +2,7 @@ import io
 
 import pytest
 
-from monitor.jobs.logins import check_password, token_viewer
+from monitor.jobs.access.logins import check_password, token_viewer
 from tests.support.sites import put_site, utc
 
 PASSWORD = "crème brûlée at noon"

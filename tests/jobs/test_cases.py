@@ -3,9 +3,9 @@ from decimal import Decimal as D
 
 import pytest
 
-from monitor.jobs.cases import decide_cases, list_cases, show_case, summarise
-from monitor.jobs.ledger import reverse_entry, show_ledger
-from monitor.jobs.verify import verify
+from monitor.jobs.billing.ledger import reverse_entry, show_ledger
+from monitor.jobs.billing.verify import verify
+from monitor.jobs.credits.cases import decide_cases, list_cases, show_case, summarise
 from monitor.model.errors import InputError
 from monitor.reconciliation.cases import State
 from monitor.store.cases import CaseFilter

@@ -1,7 +1,7 @@
 import pytest
 
-from monitor.jobs.caveats import energy_caveats
-from monitor.jobs.review import decide_step, list_steps
+from monitor.jobs.billing.caveats import energy_caveats
+from monitor.jobs.intake.review import decide_step, list_steps
 from monitor.store.stale import move_mark, read_mark
 from tests.support.metering import NOW, energy, every, feed, key, slots
 from tests.support.sites import put_site

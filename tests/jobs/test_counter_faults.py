@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from monitor.jobs.review import decide_step, list_steps
+from monitor.jobs.intake.review import decide_step, list_steps
 from monitor.metering.channels import derive_channels
 from monitor.model.calendar import Period
 from monitor.model.energy import Channel, Quality

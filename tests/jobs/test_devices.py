@@ -2,7 +2,7 @@ import pytest
 from paho.mqtt.client import topic_matches_sub
 from pydantic import ValidationError
 
-from monitor.jobs.devices import check_devices, topic_rights
+from monitor.jobs.setup.devices import check_devices, topic_rights
 from monitor.model.errors import InputError
 from tests.support.device_samples import SAMPLES
 from tests.support.sites import make_site, put_site

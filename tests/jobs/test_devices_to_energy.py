@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.jobs.energy import read_site_energy, report_energy
+from monitor.jobs.usage.energy import read_site_energy, report_energy
 from monitor.model.energy import Channel, Quality
 from monitor.store.sites import load_site
 from tests.support.devices import LATER, connect, message, ms

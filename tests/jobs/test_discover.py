@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from monitor.jobs.discover import propose
+from monitor.jobs.setup.discover import propose
 from monitor.model.errors import InputError
 from monitor.sources.devices import listen
 from monitor.sources.devices.home_assistant import energy_sensors

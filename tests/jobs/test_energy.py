@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.jobs.energy import read_generators, reported_slots
+from monitor.jobs.usage.energy import read_generators, reported_slots
 from monitor.metering.spread import spread_energy
 from monitor.model.calendar import epoch_ms
 from monitor.model.energy import Channel, Quality

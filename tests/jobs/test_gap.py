@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from monitor.finance.flows import CHANNELS
-from monitor.jobs.payback import report_payback
-from monitor.jobs.settle import settle
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.returns.payback import report_payback
 from monitor.model.calendar import months_between
 from monitor.store.promises import load_promise, load_promised
 from simulators.home import DaytimeUseFall, Home, Outage

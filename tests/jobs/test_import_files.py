@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from monitor.jobs.read_files import file_energy
+from monitor.jobs.intake.read_files import file_energy
 from monitor.model.calendar import epoch_ms
 from monitor.model.energy import Channel
 from monitor.model.readings import Reading, SeriesKey, SeriesKind

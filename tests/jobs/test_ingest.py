@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sqlalchemy.exc import OperationalError
 
-from monitor.jobs import ingest as ingest_module
-from monitor.jobs.ingest import MAX_SERIES_PER_DEVICE, MAX_UNLISTED_DEVICES, OUTCOMES, Ingest
+from monitor.jobs.intake import ingest as ingest_module
+from monitor.jobs.intake.ingest import MAX_SERIES_PER_DEVICE, MAX_UNLISTED_DEVICES, OUTCOMES, Ingest
 from monitor.store.database import DATABASE_FILE, Store
 from tests.support.device_samples import SAMPLES
 from tests.support.devices import connect, message, ms, outcomes, report, stored, values

@@ -5,8 +5,12 @@ from decimal import Decimal
 
 import pytest
 
-from monitor.jobs.ledger import show_ledger
-from monitor.jobs.recurring import post_recurring_costs, start_recurring_cost, stop_recurring_cost
+from monitor.jobs.billing.ledger import show_ledger
+from monitor.jobs.billing.recurring import (
+    post_recurring_costs,
+    start_recurring_cost,
+    stop_recurring_cost,
+)
 from monitor.model.ledger import EntryKind
 from tests.support.books import Books
 from tests.support.sites import utc

@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from monitor.jobs import meter
-from monitor.jobs.meter import meter_pending, meter_series, remeter_site
+from monitor.jobs.intake import meter
+from monitor.jobs.intake.meter import meter_pending, meter_series, remeter_site
 from monitor.model.energy import Channel
 from monitor.model.readings import Reading
 from monitor.store.database import Store

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from monitor.jobs.monthly_summary import send_summaries, set_summary
-from monitor.jobs.notify import add_target
+from monitor.jobs.billing.monthly_summary import send_summaries, set_summary
+from monitor.jobs.performance.notify import add_target
 from monitor.store.standings import read_standings
 from tests.support.books import Books
 from tests.support.loopback import web_server

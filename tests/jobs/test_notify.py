@@ -3,9 +3,14 @@ from datetime import date, timedelta
 
 import pytest
 
-from monitor.jobs.assess import assess_due
-from monitor.jobs.incidents import acknowledge, list_incidents
-from monitor.jobs.notify import add_target, list_targets, send_notifications, send_site_message
+from monitor.jobs.performance.assess import assess_due
+from monitor.jobs.performance.incidents import acknowledge, list_incidents
+from monitor.jobs.performance.notify import (
+    add_target,
+    list_targets,
+    send_notifications,
+    send_site_message,
+)
 from simulators.home import Home, Outage
 from tests.support.loopback import web_server
 from tests.support.pv import put_home, put_intervals, simulated

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.jobs.energy import report_energy
-from monitor.jobs.import_files import import_data
+from monitor.jobs.intake.import_files import import_data
+from monitor.jobs.usage.energy import report_energy
 from tests.support.books import LATER
 from tests.support.sites import put_site
 

@@ -6,13 +6,13 @@ from decimal import Decimal
 import pytest
 from sqlalchemy import insert
 
-from monitor.jobs.energy_by_period import Amount, energy_by_period
-from monitor.jobs.fleet_lists import list_fleet, list_fleet_incidents
-from monitor.jobs.import_files import import_data
-from monitor.jobs.live import live_power
-from monitor.jobs.panels import compare_units
-from monitor.jobs.payback import report_payback
-from monitor.jobs.payback_picture import curves_of, gap_steps
+from monitor.jobs.intake.import_files import import_data
+from monitor.jobs.performance.fleet_lists import list_fleet, list_fleet_incidents
+from monitor.jobs.performance.panels import compare_units
+from monitor.jobs.returns.payback import report_payback
+from monitor.jobs.returns.payback_picture import curves_of, gap_steps
+from monitor.jobs.usage.energy_by_period import Amount, energy_by_period
+from monitor.jobs.usage.live import live_power
 from monitor.model.calendar import Period
 from monitor.store.tables.health import incidents
 from tests.support.books import Books

@@ -8,8 +8,8 @@ import numpy_financial as reference
 import pytest
 
 from monitor.finance.flows import CHANNELS, Coupling
-from monitor.jobs.payback import forecast_due, report_payback, stored_payback
-from monitor.jobs.settle import settle
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.returns.payback import forecast_due, report_payback, stored_payback
 from monitor.model.calendar import SLOT_S
 from simulators.home import Home, Outage, PartialLoss
 from tests.support import forecasts

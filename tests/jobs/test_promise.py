@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from monitor.jobs.payback import report_payback
-from monitor.jobs.promise import list_promises
-from monitor.jobs.sites import add_sites
+from monitor.jobs.returns.payback import report_payback
+from monitor.jobs.returns.promise import list_promises
+from monitor.jobs.setup.sites import add_sites
 from monitor.model.errors import InputError
 from monitor.sources.site_files import site_to_toml
 from monitor.store.promises import load_promise

@@ -2,10 +2,10 @@
 
 import pytest
 
-from monitor.jobs.energy import report_energy
-from monitor.jobs.meter import remeter_site
-from monitor.jobs.reinterpret import reinterpret_readings
-from monitor.jobs.thin import thin_readings
+from monitor.jobs.intake.meter import remeter_site
+from monitor.jobs.intake.reinterpret import reinterpret_readings
+from monitor.jobs.intake.thin import thin_readings
+from monitor.jobs.usage.energy import report_energy
 from monitor.store.sites import load_site
 from tests.support.devices import LATER, NOON, connect, message, ms, report
 from tests.support.sites import put_site

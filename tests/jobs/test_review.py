@@ -1,7 +1,7 @@
 import pytest
 
-from monitor.jobs.review import waiting_steps
-from monitor.jobs.thin import thin_readings
+from monitor.jobs.intake.review import waiting_steps
+from monitor.jobs.intake.thin import thin_readings
 from monitor.model.energy import Channel, Quality
 from tests.support.metering import NOW, energy, every, feed, key, kwh, slots
 from tests.support.sites import put_site

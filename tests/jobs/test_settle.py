@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from monitor.jobs import settle as settling
-from monitor.jobs.settle import accept_estimates, settle, settle_due
-from monitor.jobs.verify import verify
+from monitor.jobs.billing import settle as settling
+from monitor.jobs.billing.settle import accept_estimates, settle, settle_due
+from monitor.jobs.billing.verify import verify
 from monitor.model.calendar import Period
 from monitor.store import tariffs
 from tests.support.books import FLAT, LATER, Books, month, put_tariff
@@ -233,7 +233,7 @@ def test_modelled_generation_is_frozen_until_the_array_is_corrected(store, monke
     assert (first.modelled, first.bill_with_solar) == (("generation",), Decimal("60.00"))
 
     with monkeypatch.context() as patched:
-        patched.delattr("monitor.jobs.baseline.expected_generation")
+        patched.delattr("monitor.jobs.performance.baseline.expected_generation")
         put_tariff(store, FLAT.replace("0.30", "0.40"))
         assert books.settle("2024-01").revised == ("2024-01",)
     assert books.statements()[0].energy == first.energy

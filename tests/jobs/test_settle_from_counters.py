@@ -3,7 +3,7 @@
 import json
 from datetime import timedelta
 
-from monitor.jobs.ingest import Ingest, Message
+from monitor.jobs.intake.ingest import Ingest, Message
 from monitor.model.calendar import epoch_ms
 from tests.support.books import Books
 from tests.support.sites import utc

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.jobs import settle as settling
-from monitor.jobs.verify import verify
+from monitor.jobs.billing import settle as settling
+from monitor.jobs.billing.verify import verify
 from monitor.model.calendar import Period
 from monitor.store.database import Store
 from tests.support.books import LATER, Books, month
@@ -116,7 +116,7 @@ def test_a_settler_that_is_overtaken_plans_again(year, monkeypatch):
 @pytest.mark.parametrize("step", ["post_entries", "refresh_standing"])
 def test_a_settler_killed_midway_leaves_nothing_half_done(year, step):
     script = (
-        "import os; from monitor.jobs import settle; from monitor.cli.main import main\n"
+        "import os; from monitor.jobs.billing import settle; from monitor.cli.main import main\n"
         f"settle.{step} = lambda *_: os.kill(os.getpid(), 9)\n"
         "main(['settle', '--through', '2024-12'])"
     )

@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from monitor.jobs.meter import meter_pending, remeter_site
-from monitor.jobs.thin import thin_readings
+from monitor.jobs.intake.meter import meter_pending, remeter_site
+from monitor.jobs.intake.thin import thin_readings
 from monitor.store.intervals import series_of
 from monitor.store.samples import read_samples
 from tests.support.faulty_months import put_faulty_month

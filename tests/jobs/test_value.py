@@ -3,7 +3,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from monitor.jobs.value import value_of_lost_generation
+from monitor.jobs.performance.value import value_of_lost_generation
 from monitor.model.energy import Intervals
 from tests.support.books import Books, month
 

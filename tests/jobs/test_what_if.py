@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from monitor.jobs.payback import report_payback
-from monitor.jobs.rank_tariffs import rank_tariffs
-from monitor.jobs.what_if import Change, what_if
+from monitor.jobs.returns.payback import report_payback
+from monitor.jobs.returns.rank_tariffs import rank_tariffs
+from monitor.jobs.returns.what_if import Change, what_if
 from monitor.model.ledger import Entry, EntryKind, Origin
 from monitor.store.ledger import post_entries
 from tests.support.books import FLAT, Books, put_tariff

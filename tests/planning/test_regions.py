@@ -4,7 +4,7 @@ import numpy as np
 import numpy_financial as npf
 import pytest
 
-from monitor.jobs.region import study_region
+from monitor.jobs.studies.region import study_region
 from monitor.model.errors import InputError
 from monitor.planning.regions.potential import potential_of
 from monitor.planning.regions.sensitivity import INPUTS, outputs_at, sensitivity_of

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from monitor.jobs.region import study_region
+from monitor.jobs.studies.region import study_region
 from monitor.sources.examples import chosen_file
 from tests.support.plans import NO_SWEEPS, NOW, example, planned, reported
 

@@ -3,7 +3,7 @@ from decimal import Decimal as D
 
 import pytest
 
-from monitor.jobs.cases import decide_cases
+from monitor.jobs.credits.cases import decide_cases
 from monitor.reconciliation.cases import State
 from tests.support.billed_home import BilledHome, causes, cents
 from tests.support.books import LATER

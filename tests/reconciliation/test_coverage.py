@@ -3,7 +3,7 @@ from decimal import Decimal as D
 
 import pytest
 
-from monitor.jobs.cases import list_cases
+from monitor.jobs.credits.cases import list_cases
 from monitor.store.cases import CaseFilter
 from tests.support.billed_home import BilledHome, causes, cents, days
 

@@ -2,7 +2,7 @@
 
 import json
 
-from monitor.jobs.reconcile import reconcile_file
+from monitor.jobs.credits.reconcile import reconcile_file
 from monitor.reconciliation.figures import Cause
 from simulators.utility import customers, figures_csv
 from tests.support.books import LATER

@@ -5,9 +5,9 @@ import re
 
 import httpx
 
-from monitor.jobs.health import stored_health
-from monitor.jobs.payback import stored_payback
-from monitor.jobs.users import COMMAND, add_user
+from monitor.jobs.access.users import COMMAND, add_user
+from monitor.jobs.performance.health import stored_health
+from monitor.jobs.returns.payback import stored_payback
 from monitor.model.accounts import Role
 from monitor.service.demo import demo_sites, live_devices, load_history
 from monitor.service.runtime import Service, utc_now

@@ -3,11 +3,12 @@ from datetime import timedelta
 
 import pytest
 
-from monitor.jobs import payback, snapshot
-from monitor.jobs.ingest import Ingest, Message
-from monitor.jobs.reconcile import reconcile_file
-from monitor.jobs.snapshot import take_snapshots
-from monitor.jobs.thin import thin_readings
+from monitor.jobs.credits.reconcile import reconcile_file
+from monitor.jobs.intake.ingest import Ingest, Message
+from monitor.jobs.intake.thin import thin_readings
+from monitor.jobs.returns import payback
+from monitor.jobs.usage import snapshot
+from monitor.jobs.usage.snapshot import take_snapshots
 from monitor.model.calendar import epoch_ms
 from monitor.service.runtime import Service
 from monitor.service.schedule import run_job

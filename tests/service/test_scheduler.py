@@ -5,7 +5,7 @@ from decimal import Decimal
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.jobs.payback import report_payback
+from monitor.jobs.returns.payback import report_payback
 from monitor.service.runtime import Service
 from monitor.service.settings import Listener, Settings
 from monitor.web.server import serving

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from sqlalchemy import func, select
 
-from monitor.jobs.ingest import Ingest, Message
+from monitor.jobs.intake.ingest import Ingest, Message
 from monitor.model.calendar import epoch_ms
 from monitor.model.readings import SeriesKind
 from monitor.store.intervals import series_of

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from monitor.jobs.energy import read_site_energy
-from monitor.jobs.meter import meter_pending
+from monitor.jobs.intake.meter import meter_pending
+from monitor.jobs.usage.energy import read_site_energy
 from simulators.devices import faulty_messages, messages, messages_at
 from simulators.faults import Kind
 from simulators.home import Home

@@ -1,5 +1,5 @@
-from monitor.jobs.energy import report_energy
-from monitor.jobs.ingest import Ingest, Message
+from monitor.jobs.intake.ingest import Ingest, Message
+from monitor.jobs.usage.energy import report_energy
 from monitor.model.calendar import epoch_ms
 from tests.support.books import LATER
 from tests.support.native import message

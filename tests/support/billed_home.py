@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from monitor.jobs.reconcile import reconcile_file
+from monitor.jobs.credits.reconcile import reconcile_file
 from monitor.model.calendar import Period, slot_of
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind

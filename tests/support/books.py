@@ -4,11 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from monitor.jobs.ledger import show_ledger
-from monitor.jobs.settle import settle
-from monitor.jobs.sites import add_sites
-from monitor.jobs.statements import list_statements
-from monitor.jobs.tariffs import add_tariff
+from monitor.jobs.billing.ledger import show_ledger
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.billing.statements import list_statements
+from monitor.jobs.setup.sites import add_sites
+from monitor.jobs.setup.tariffs import add_tariff
 from monitor.model.calendar import Period, epoch_ms
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind

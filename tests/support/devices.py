@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 
 from sqlalchemy import select
 
-from monitor.jobs.device_report import report_devices
-from monitor.jobs.devices import check_devices
-from monitor.jobs.ingest import Ingest, Message
+from monitor.jobs.intake.device_report import report_devices
+from monitor.jobs.intake.ingest import Ingest, Message
+from monitor.jobs.setup.devices import check_devices
 from monitor.model.readings import Reading
 from monitor.store.devices import device_series
 from monitor.store.landing import file_landed

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 
-from monitor.jobs.read_files import channels_of
+from monitor.jobs.intake.read_files import channels_of
 from monitor.metering.samples import Rules
 from monitor.model.calendar import slot_of
 from monitor.model.readings import SeriesKey

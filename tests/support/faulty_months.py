@@ -5,7 +5,7 @@ from decimal import Decimal
 from random import Random
 from typing import NamedTuple
 
-from monitor.jobs.review import decide_step, list_steps
+from monitor.jobs.intake.review import decide_step, list_steps
 from monitor.metering.quality import is_actual
 from monitor.model.calendar import SLOT_S, add_months
 from monitor.model.energy import Channel

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from monitor.jobs.import_files import import_files
-from monitor.jobs.payback import report_payback
-from monitor.jobs.settle import settle
-from monitor.jobs.sites import add_sites
+from monitor.jobs.billing.settle import settle
+from monitor.jobs.intake.import_files import import_files
+from monitor.jobs.returns.payback import report_payback
+from monitor.jobs.setup.sites import add_sites
 from monitor.model.calendar import SLOT_S, add_months, month_label
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind

@@ -3,8 +3,8 @@
 from datetime import timedelta
 from decimal import Decimal
 
-from monitor.jobs.energy import read_site_energy, reported_slots
-from monitor.jobs.meter import meter_pending
+from monitor.jobs.intake.meter import meter_pending
+from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.model.calendar import epoch_ms, slot_of
 from monitor.model.energy import Channel
 from monitor.model.readings import Reading, SeriesKey, SeriesKind

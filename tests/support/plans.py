@@ -4,8 +4,8 @@ import tomllib
 
 import tomli_w
 
-from monitor.jobs.plan import work_out_plan
-from monitor.jobs.plan_report import plan_document, report_plan
+from monitor.jobs.studies.plan import work_out_plan
+from monitor.jobs.studies.plan_report import plan_document, report_plan
 from monitor.sources.examples import chosen_file
 from tests.support.sites import utc
 

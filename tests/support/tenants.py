@@ -10,10 +10,10 @@ import uvicorn
 from sqlalchemy import insert, select
 from starlette.testclient import TestClient
 
-from monitor.jobs.logins import issue_token, sign_in
-from monitor.jobs.reconcile import reconcile_file
-from monitor.jobs.tenants import save_tariff
-from monitor.jobs.users import COMMAND, add_user
+from monitor.jobs.access.logins import issue_token, sign_in
+from monitor.jobs.access.tenants import save_tariff
+from monitor.jobs.access.users import COMMAND, add_user
+from monitor.jobs.credits.reconcile import reconcile_file
 from monitor.model.accounts import Role, TokenAccess, Viewer
 from monitor.service.ports import LOOPBACK, listen
 from monitor.service.runtime import Service

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from monitor.jobs.bill import SiteFacts, bill_energy
-from monitor.jobs.read_files import file_energy
+from monitor.jobs.billing.bill import SiteFacts, bill_energy
+from monitor.jobs.intake.read_files import file_energy
 from monitor.model.calendar import Period
 from monitor.tariffs import TariffSource, parse_tariff
 from monitor.tariffs.urdb import METERINGS, NetMetering, from_urdb
@@ -23,7 +23,7 @@ FLAGS = ("roll_over_true_up", "credit_same_month", "credit_expires")
 
 @pytest.fixture(autouse=True)
 def _read_each_home_once(monkeypatch):
-    monkeypatch.setattr("monitor.jobs.bill.file_energy", read_once)
+    monkeypatch.setattr("monitor.jobs.billing.bill.file_energy", read_once)
 
 
 read_once = cache(file_energy)

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from monitor.jobs.notify import add_target, list_targets
+from monitor.jobs.performance.notify import add_target, list_targets
 from tests.support.browser import browser_page
 from tests.support.tenants import MARKUP, PASSWORD, Web, csrf_of
 

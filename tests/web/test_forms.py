@@ -7,12 +7,12 @@ from decimal import Decimal
 
 import pytest
 
-from monitor.jobs.logins import sign_in
-from monitor.jobs.monthly_summary import wants_summary
-from monitor.jobs.own_tariffs import keep_apart
-from monitor.jobs.payback import report_payback, stored_payback
-from monitor.jobs.site_answers import answers_of
-from monitor.jobs.statements import list_statements
+from monitor.jobs.access.logins import sign_in
+from monitor.jobs.billing.monthly_summary import wants_summary
+from monitor.jobs.billing.statements import list_statements
+from monitor.jobs.returns.payback import report_payback, stored_payback
+from monitor.jobs.setup.own_tariffs import keep_apart
+from monitor.jobs.setup.site_answers import answers_of
 from monitor.model.accounts import KEEPER
 from monitor.store.sites import load_site
 from monitor.store.tariffs import load_tariff, shipped_texts, tariff_ids

@@ -2,8 +2,8 @@
 
 import pytest
 
-from monitor.jobs import sites
-from monitor.jobs.users import COMMAND, grant_sites, show_user
+from monitor.jobs.access.users import COMMAND, grant_sites, show_user
+from monitor.jobs.setup import sites
 from monitor.web.guard import Exposure
 from tests.support.books import FLAT
 from tests.support.sites import SITE_FILE
@@ -54,7 +54,7 @@ def test_an_id_taken_in_the_meantime_is_not_overwritten(web, monkeypatch):
         sites.add_sites(store, [(NEW.replace("7500", "1234"), "first")], NOW)
         return sites.add_sites(store, *arguments)
 
-    monkeypatch.setattr("monitor.jobs.tenants.add_sites", overtaken)
+    monkeypatch.setattr("monitor.jobs.access.tenants.add_sites", overtaken)
     assert "is taken" in web.program("newcomer").post(SITES, files=upload(NEW)).text
     assert "1234" in sites.site_file(web.store, "shed")
     assert show_user(web.store, "newcomer").sites == ()

@@ -10,7 +10,7 @@ from monitor.cli.show import AsJson, open_store, print_json, print_table, say
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.bill import QuotedBill
+    from monitor.jobs.billing.bill import QuotedBill
 
 app = typer.Typer()
 
@@ -52,7 +52,7 @@ def bill(
     as_json: AsJson = False,
 ) -> None:
     """Work out a bill from a month's totals, or bills from a file. Nothing is stored."""
-    from monitor.jobs.bill import SiteFacts, bill_readings, bill_totals, named_tariff
+    from monitor.jobs.billing.bill import SiteFacts, bill_readings, bill_totals, named_tariff
     from monitor.model.calendar import parse_day, parse_month
     from monitor.model.energy import Channel
     from monitor.model.money import parse_decimal

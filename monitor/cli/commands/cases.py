@@ -23,7 +23,7 @@ from monitor.model.calendar import Period, parse_month
 from monitor.model.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from monitor.jobs.cases import CaseView
+    from monitor.jobs.credits.cases import CaseView
 
 app = typer.Typer(name="cases", help="Work through what `reconcile` found.", no_args_is_help=True)
 
@@ -51,7 +51,7 @@ def list_(
     as_csv: AsCsv = False,
 ) -> None:
     """The exceptions, as a table or a spreadsheet."""
-    from monitor.jobs.cases import EXCEPTION_COLUMNS, exception_rows
+    from monitor.jobs.credits.cases import EXCEPTION_COLUMNS, exception_rows
 
     views = _chosen(sites, state, cause, month)
     if output:
@@ -76,7 +76,7 @@ def summary(
     as_json: AsJson = False,
 ) -> None:
     """What is owed each way, by cause and currency."""
-    from monitor.jobs.cases import summarise
+    from monitor.jobs.credits.cases import summarise
 
     result = summarise(views := _chosen(sites, state, None, month))
     if as_json:
@@ -91,7 +91,7 @@ def summary(
 @app.command()
 def show(number: Number, as_json: AsJson = False) -> None:
     """One case, with its evidence and history."""
-    from monitor.jobs.cases import show_case
+    from monitor.jobs.credits.cases import show_case
 
     view = show_case(open_store(), number)
     if as_json:
@@ -152,7 +152,7 @@ def evidence(
     as_json: AsJson = False,
 ) -> None:
     """A page of HTML to print or send in a dispute."""
-    from monitor.jobs.evidence import evidence_page, gather_evidence
+    from monitor.jobs.credits.evidence import evidence_page, gather_evidence
 
     gathered = gather_evidence(open_store(), number, now())
     if output:
@@ -166,7 +166,7 @@ def evidence(
 def _chosen(
     sites: list[str] | None, state: str | None, cause: str | None, month: str | None
 ) -> list["CaseView"]:
-    from monitor.jobs.cases import UNSETTLED, list_cases
+    from monitor.jobs.credits.cases import UNSETTLED, list_cases
     from monitor.reconciliation.cases import State
     from monitor.reconciliation.figures import Cause
     from monitor.store.cases import CaseFilter
@@ -187,7 +187,7 @@ def _chosen(
 
 
 def _decide(numbers: list[int], state: str | None, note: str, as_json: bool) -> None:
-    from monitor.jobs.cases import decide_cases
+    from monitor.jobs.credits.cases import decide_cases
     from monitor.reconciliation.cases import State
 
     views = decide_cases(open_store(), numbers, State(state) if state else None, note, now())

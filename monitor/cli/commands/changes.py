@@ -17,7 +17,7 @@ def changes(
     as_json: AsJson = False,
 ) -> None:
     """Who changed what in the pages, the API and the accounts, newest first."""
-    from monitor.jobs.users import list_changes
+    from monitor.jobs.access.users import list_changes
 
     found, total = list_changes(open_store(), user, site, 0, limit)
     if as_json:

@@ -8,7 +8,7 @@ import typer
 from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from monitor.jobs.device_report import DeviceReport, DeviceState
+    from monitor.jobs.intake.device_report import DeviceReport, DeviceState
 
 app = typer.Typer()
 
@@ -21,7 +21,7 @@ def devices(
     as_json: AsJson = False,
 ) -> None:
     """Show each device's last reading, and what was rejected and why."""
-    from monitor.jobs.device_report import report_devices
+    from monitor.jobs.intake.device_report import report_devices
 
     report = report_devices(open_store(), site, now())
     if as_json:

@@ -24,7 +24,7 @@ def discover(
     as_json: AsJson = False,
 ) -> None:
     """Listen to a broker, and print site-file entries for the devices on it."""
-    from monitor.jobs.discover import discover as find_devices
+    from monitor.jobs.setup.discover import discover as find_devices
     from monitor.service.broker import local_address
     from monitor.sources.broker_address import BrokerAddress
 

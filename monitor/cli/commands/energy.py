@@ -13,7 +13,7 @@ _SHOWN_IF_KNOWN = ("battery_charge", "battery_discharge", "controlled_load")
 @app.command()
 def energy(site: SiteId, as_json: AsJson = False) -> None:
     """Show the energy that a site's sources reported, month by month."""
-    from monitor.jobs.energy import report_energy
+    from monitor.jobs.usage.energy import report_energy
 
     report = report_energy(open_store(), site, now())
     if as_json:

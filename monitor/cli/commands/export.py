@@ -27,7 +27,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a site's 15-minute energy as CSV, which `import` reads back."""
-    from monitor.jobs.export import export_lines
+    from monitor.jobs.usage.export import export_lines
     from monitor.model.calendar import parse_day
 
     first_day = parse_day(first, "--from") if first else None

@@ -23,7 +23,7 @@ def health(
     as_json: AsJson = False,
 ) -> None:
     """Show a site's yield, ageing and incidents."""
-    from monitor.jobs.health import site_health
+    from monitor.jobs.performance.health import site_health
     from monitor.model.calendar import parse_day
 
     before = None if as_of is None else parse_day(as_of, "--as-of")
@@ -48,7 +48,7 @@ def health(
 @app.command()
 def fleet(as_json: AsJson = False) -> None:
     """Rank the sites by the money that they are losing."""
-    from monitor.jobs.fleet import rank_fleet
+    from monitor.jobs.performance.fleet import rank_fleet
 
     rows, failures = rank_fleet(open_store(), now())
     for site, error in failures.items():

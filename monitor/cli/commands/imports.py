@@ -22,7 +22,7 @@ from monitor.cli.show import (
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.import_files import ImportSummary
+    from monitor.jobs.intake.import_files import ImportSummary
 
 app = typer.Typer()
 _imports = typer.Typer(name="imports", help="List or undo imported files.", no_args_is_help=True)
@@ -91,7 +91,7 @@ def import_(
     layout: Annotated[Path | None, _answer("FILE", "These answers as a TOML file.")] = None,
 ) -> None:
     """Load history from a utility's or an inverter portal's download."""
-    from monitor.jobs.import_files import import_files
+    from monitor.jobs.intake.import_files import import_files
     from monitor.sources.files.layouts import layout_from_flags
 
     if wrong := [text for text in column or () if "=" not in text]:
@@ -186,7 +186,7 @@ def _show(summary: "ImportSummary") -> None:
 @_imports.command("list")
 def list_(site: SiteId, as_json: AsJson = False) -> None:
     """List a site's imports."""
-    from monitor.jobs.import_files import list_imports
+    from monitor.jobs.intake.import_files import list_imports
 
     summaries = list_imports(open_store(), site)
     if as_json:
@@ -228,7 +228,7 @@ def undo(
     as_json: AsJson = False,
 ) -> None:
     """Take an import's energy away again."""
-    from monitor.jobs.import_files import undo_import
+    from monitor.jobs.intake.import_files import undo_import
 
     summary = undo_import(open_store(), site, number, now())
     if as_json:

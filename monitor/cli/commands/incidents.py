@@ -20,7 +20,7 @@ def list_(
     as_json: AsJson = False,
 ) -> None:
     """Show the open incidents."""
-    from monitor.jobs.incidents import list_incidents
+    from monitor.jobs.performance.incidents import list_incidents
 
     found = list_incidents(open_store(), now(), site, only_open=not ended_too)
     (print_json if as_json else print_incidents)(found)
@@ -34,7 +34,7 @@ def acknowledge(
     as_json: AsJson = False,
 ) -> None:
     """Mark an incident as known. It stays open until the fault ends."""
-    from monitor.jobs import incidents
+    from monitor.jobs.performance import incidents
 
     changed = incidents.acknowledge(open_store(), incident, now(), note, undo)
     if as_json:

@@ -12,7 +12,7 @@ from monitor.cli.show import AsJson, now, open_store, print_json, printable, say
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.init_site import Draft
+    from monitor.jobs.setup.init_site import Draft
     from monitor.sources.devices.profile import Profile
 
 app = typer.Typer()
@@ -23,7 +23,7 @@ AnswerT = TypeVar("AnswerT")
 @app.command()
 def init(as_json: AsJson = False) -> None:
     """Set up a site by answering a few questions."""
-    from monitor.jobs.init_site import Draft
+    from monitor.jobs.setup.init_site import Draft
     from monitor.service.credentials import issue_credentials
 
     store = open_store()
@@ -57,7 +57,7 @@ def init(as_json: AsJson = False) -> None:
 
 
 def _ask_about_site(draft: "Draft") -> None:
-    from monitor.jobs.init_site import number
+    from monitor.jobs.setup.init_site import number
 
     _ask("A short name for the site", draft.set_id, "home")
     _ask("Time zone, like Europe/Amsterdam", draft.set_timezone)

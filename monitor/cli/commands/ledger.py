@@ -20,7 +20,7 @@ from monitor.model.calendar import parse_day
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.ledger import EntryView
+    from monitor.jobs.billing.ledger import EntryView
 
 app = typer.Typer(name="ledger", help="A site's money, and entries by hand.", no_args_is_help=True)
 
@@ -39,7 +39,7 @@ DayOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Today
 @app.command()
 def show(site: SiteId, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
     """Every entry, in the order of posting. Positive is in the owner's favour."""
-    from monitor.jobs.ledger import CSV_COLUMNS, show_ledger
+    from monitor.jobs.billing.ledger import CSV_COLUMNS, show_ledger
 
     ledger = show_ledger(open_store(), site)
     if as_json:
@@ -67,7 +67,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Enter a subsidy, a cost or an added array."""
-    from monitor.jobs.ledger import add_entry, parse_kind
+    from monitor.jobs.billing.ledger import add_entry, parse_kind
     from monitor.model.money import parse_decimal
 
     on = parse_day(day, "--day") if day else None
@@ -87,8 +87,8 @@ def repeat(
     as_json: AsJson = False,
 ) -> None:
     """Enter a running cost that is paid on --day, and then again and again."""
-    from monitor.jobs.ledger import parse_kind
-    from monitor.jobs.recurring import start_recurring_cost
+    from monitor.jobs.billing.ledger import parse_kind
+    from monitor.jobs.billing.recurring import start_recurring_cost
     from monitor.model.money import parse_decimal
 
     cost = start_recurring_cost(
@@ -115,7 +115,7 @@ def stop(
     as_json: AsJson = False,
 ) -> None:
     """End a recurring cost today."""
-    from monitor.jobs.recurring import stop_recurring_cost
+    from monitor.jobs.billing.recurring import stop_recurring_cost
 
     cost = stop_recurring_cost(open_store(), site, number, now())
     if as_json:
@@ -136,7 +136,7 @@ def open_(
     as_json: AsJson = False,
 ) -> None:
     """Give a system that is older than its data an opening balance."""
-    from monitor.jobs.ledger import open_ledger
+    from monitor.jobs.billing.ledger import open_ledger
     from monitor.model.money import parse_decimal
 
     banks = {}
@@ -157,7 +157,7 @@ def reverse(
     as_json: AsJson = False,
 ) -> None:
     """Cancel a mistaken entry with its opposite. Both stay in the ledger."""
-    from monitor.jobs.ledger import reverse_entry
+    from monitor.jobs.billing.ledger import reverse_entry
 
     _report(reverse_entry(open_store(), site, number, note, now()), as_json)
 

@@ -8,7 +8,7 @@ import typer
 from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from monitor.jobs.notify import Delivery, TargetView
+    from monitor.jobs.performance.notify import Delivery, TargetView
 
 app = typer.Typer(name="notify", help="Choose who is told of incidents.", no_args_is_help=True)
 
@@ -22,7 +22,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Add a target, such as an email address or a chat."""
-    from monitor.jobs.notify import add_target
+    from monitor.jobs.performance.notify import add_target
 
     target = add_target(open_store(), url, site)
     if as_json:
@@ -34,7 +34,7 @@ def add(
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """Show the targets, without their secrets."""
-    from monitor.jobs.notify import list_targets
+    from monitor.jobs.performance.notify import list_targets
 
     (print_json if as_json else _print_targets)(list_targets(open_store()))
 
@@ -42,7 +42,7 @@ def list_(as_json: AsJson = False) -> None:
 @app.command()
 def remove(target: TargetId, as_json: AsJson = False) -> None:
     """Stop telling a target."""
-    from monitor.jobs.notify import remove_target
+    from monitor.jobs.performance.notify import remove_target
 
     removed = remove_target(open_store(), target)
     if as_json:
@@ -54,7 +54,7 @@ def remove(target: TargetId, as_json: AsJson = False) -> None:
 @app.command("test")
 def try_target(target: TargetId, as_json: AsJson = False) -> None:
     """Send a test message."""
-    from monitor.jobs.notify import send_trial
+    from monitor.jobs.performance.notify import send_trial
 
     _report(send_trial(open_store(), target), as_json)
 
@@ -62,8 +62,8 @@ def try_target(target: TargetId, as_json: AsJson = False) -> None:
 @app.command()
 def send(as_json: AsJson = False) -> None:
     """Assess what is due and send the news. A running service does this by itself."""
-    from monitor.jobs.assess import assess_due
-    from monitor.jobs.notify import send_notifications
+    from monitor.jobs.performance.assess import assess_due
+    from monitor.jobs.performance.notify import send_notifications
 
     store = open_store()
     assess_due(store, now())

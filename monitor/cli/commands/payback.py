@@ -10,8 +10,8 @@ from monitor.model.calendar import parse_day
 
 if TYPE_CHECKING:
     from monitor.finance.measures import Measures
-    from monitor.jobs.payback import Payback
-    from monitor.jobs.what_if import Outcome
+    from monitor.jobs.returns.payback import Payback
+    from monitor.jobs.returns.what_if import Outcome
 
 app = typer.Typer()
 
@@ -28,7 +28,7 @@ def payback(
     as_json: AsJson = False,
 ) -> None:
     """What the system has repaid, when it will have paid back, and why that is not as promised."""
-    from monitor.jobs.payback import report_payback
+    from monitor.jobs.returns.payback import report_payback
 
     day = None if as_of is None else parse_day(as_of, "--as-of")
     report = report_payback(open_store(), site, now(), day)
@@ -65,7 +65,7 @@ def what_if(
     as_json: AsJson = False,
 ) -> None:
     """The same history and forecast, had something been otherwise from the start."""
-    from monitor.jobs.what_if import Change, what_if
+    from monitor.jobs.returns.what_if import Change, what_if
     from monitor.model.money import parse_decimal
 
     extra = None if extra_cost is None else parse_decimal(extra_cost, "--extra-cost")

@@ -22,7 +22,7 @@ from monitor.cli.show import (
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.plan_summary import Section
+    from monitor.jobs.studies.plan_summary import Section
 
 app = typer.Typer()
 
@@ -57,11 +57,11 @@ def plan(
     path = chosen_file("plans", file, example)
     if copy_to:
         return _copy("plans", example, copy_to, as_json)
-    from monitor.jobs.plan import work_out_plan
-    from monitor.jobs.plan_report import assumed_readings, plan_document, report_plan
-    from monitor.jobs.plan_site import add_planned_site
-    from monitor.jobs.plan_summary import plan_headline, plan_sections
-    from monitor.jobs.planning_pages import plan_page
+    from monitor.jobs.studies.plan import work_out_plan
+    from monitor.jobs.studies.plan_report import assumed_readings, plan_document, report_plan
+    from monitor.jobs.studies.plan_site import add_planned_site
+    from monitor.jobs.studies.plan_summary import plan_headline, plan_sections
+    from monitor.jobs.studies.planning_pages import plan_page
 
     store = open_store()
     planned = work_out_plan(store, path, now())
@@ -99,9 +99,9 @@ def region(
         return _copy("regions", example, copy_to, as_json)
     if as_csv and as_json:
         raise InputError("Give --csv or --json, not both. --output writes the table to a file.")
-    from monitor.jobs.planning_pages import region_page
-    from monitor.jobs.region import region_document, region_rows, study_region
-    from monitor.jobs.region_summary import region_headline, region_sections
+    from monitor.jobs.studies.planning_pages import region_page
+    from monitor.jobs.studies.region import region_document, region_rows, study_region
+    from monitor.jobs.studies.region_summary import region_headline, region_sections
 
     report = study_region(open_store(), path, now())
     if output:

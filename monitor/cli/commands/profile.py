@@ -15,7 +15,7 @@ def add(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")], as_json: AsJson = False
 ) -> None:
     """Add or replace your own profiles."""
-    from monitor.jobs.devices import add_profiles
+    from monitor.jobs.setup.devices import add_profiles
     from monitor.sources.disk import read_text
 
     added = add_profiles(open_store(), [(read_text(path), str(path)) for path in files], now())
@@ -28,7 +28,7 @@ def add(
 @app.command("list")
 def list_all(as_json: AsJson = False) -> None:
     """List the shipped profiles and your own."""
-    from monitor.jobs.devices import list_profiles
+    from monitor.jobs.setup.devices import list_profiles
 
     profiles = list_profiles(open_store())
     if as_json:
@@ -43,7 +43,7 @@ def show(
     profile_id: Annotated[str, typer.Argument(metavar="PROFILE")], as_json: AsJson = False
 ) -> None:
     """Print a profile's file, to read or to start your own from."""
-    from monitor.jobs.devices import profile_text
+    from monitor.jobs.setup.devices import profile_text
 
     text = profile_text(open_store(), profile_id)
     if as_json:

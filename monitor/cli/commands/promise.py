@@ -8,7 +8,7 @@ from monitor.cli.bills import print_notes
 from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table
 
 if TYPE_CHECKING:
-    from monitor.jobs.promise import PromiseView
+    from monitor.jobs.returns.promise import PromiseView
 
 app = typer.Typer(name="promise", help="Show or restate what was promised.", no_args_is_help=True)
 
@@ -16,7 +16,7 @@ app = typer.Typer(name="promise", help="Show or restate what was promised.", no_
 @app.command()
 def show(site: SiteId, as_json: AsJson = False) -> None:
     """Every version of the promise, oldest first, and what the one in force assumes."""
-    from monitor.jobs.promise import list_promises
+    from monitor.jobs.returns.promise import list_promises
 
     versions = list_promises(open_store(), site)
     if as_json:
@@ -32,7 +32,7 @@ def restate(
     as_json: AsJson = False,
 ) -> None:
     """Promise anew, from the site file as it is now. The old promise is kept."""
-    from monitor.jobs.promise import restate_promise
+    from monitor.jobs.returns.promise import restate_promise
 
     version = restate_promise(open_store(), site, reason, now())
     if as_json:

@@ -24,7 +24,7 @@ from monitor.model.calendar import Period, parse_day, parse_month
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.reconcile import Reconciled
+    from monitor.jobs.credits.reconcile import Reconciled
     from monitor.reconciliation.figures import Figures
 
 app = typer.Typer()
@@ -59,7 +59,7 @@ def reconcile(
     as_json: AsJson = False,
 ) -> None:
     """Check a utility's export credits: which are wrong, by how much, and why."""
-    from monitor.jobs.reconcile import reconcile_bill, reconcile_file
+    from monitor.jobs.credits.reconcile import reconcile_bill, reconcile_file
     from monitor.reconciliation.figures import Accuracy
     from monitor.sources.disk import read_bytes
     from monitor.sources.utility_figures import MAX_FIGURES_BYTES
@@ -107,7 +107,7 @@ def credit_run(
     as_csv: AsCsv = False,
 ) -> None:
     """Each account's export credit for a settled period, with control totals."""
-    from monitor.jobs.credit_run import RUN_COLUMNS, credit_run, run_rows
+    from monitor.jobs.credits.credit_run import RUN_COLUMNS, credit_run, run_rows
 
     run = credit_run(open_store(), parse_month(month, "YYYY-MM"), sites or None)
     if output:

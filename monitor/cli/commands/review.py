@@ -7,7 +7,7 @@ import typer
 from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from monitor.jobs.by_hand import Entry
+    from monitor.jobs.intake.by_hand import Entry
 
 app = typer.Typer(
     name="review",
@@ -30,7 +30,7 @@ def list_(
     as_json: AsJson = False,
 ) -> None:
     """Show the steps that wait for a decision."""
-    from monitor.jobs.review import list_steps
+    from monitor.jobs.intake.review import list_steps
 
     steps = list_steps(open_store(), site, now(), decided_too)
     if as_json:
@@ -78,7 +78,7 @@ def reading(
     as_json: AsJson = False,
 ) -> None:
     """Enter a lifetime counter's reading by hand."""
-    from monitor.jobs.by_hand import Counter, record_reading
+    from monitor.jobs.intake.by_hand import Counter, record_reading
 
     counter = Counter(device, channel, part, register)
     _show(
@@ -99,7 +99,7 @@ def swap(
     as_json: AsJson = False,
 ) -> None:
     """Record that a meter or inverter was replaced."""
-    from monitor.jobs.by_hand import Counter, record_swap
+    from monitor.jobs.intake.by_hand import Counter, record_swap
 
     counter = Counter(device, channel, part, register)
     entry = record_swap(open_store(), site, counter, at, now(), old_kwh, new_kwh)
@@ -117,14 +117,14 @@ def withdraw(
     as_json: AsJson = False,
 ) -> None:
     """Take back a reading or a swap that was entered by mistake."""
-    from monitor.jobs.by_hand import Counter, withdraw_entry
+    from monitor.jobs.intake.by_hand import Counter, withdraw_entry
 
     counter = Counter(device, channel, part, register)
     _show("Withdrew the entry", withdraw_entry(open_store(), site, counter, at, now()), as_json)
 
 
 def _decide(site: str, step_id: int, accepted: bool, as_json: bool) -> None:
-    from monitor.jobs.review import decide_step
+    from monitor.jobs.intake.review import decide_step
 
     step = decide_step(open_store(), site, step_id, accepted, now())
     if as_json:

@@ -35,7 +35,7 @@ def settle(
     as_json: AsJson = False,
 ) -> None:
     """Settle the periods that have ended, and revise those whose data or tariff has changed."""
-    from monitor.jobs.settle import accept_estimates, settle
+    from monitor.jobs.billing.settle import accept_estimates, settle
 
     last_day = Period.month_of(parse_month(through, "--through")).end if through else None
     accepted = [parse_month(month, "--accept-estimate") for month in accept_estimate or ()]
@@ -64,7 +64,7 @@ def settle(
 @app.command()
 def verify(sites: SiteIds = None, as_json: AsJson = False) -> None:
     """Work out every statement again and check the ledger. Exits 1 if anything disagrees."""
-    from monitor.jobs.verify import verify
+    from monitor.jobs.billing.verify import verify
 
     audits = verify(open_store(), now(), sites or (), with_progress)
     sound = not any(audit.problems for audit in audits)

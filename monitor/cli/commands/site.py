@@ -28,7 +28,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Add or update sites. A new site's promise is frozen now."""
-    from monitor.jobs.sites import add_site_files
+    from monitor.jobs.setup.sites import add_site_files
 
     changes = add_site_files(open_store(), files, now(), warn, with_progress)
     if as_json:
@@ -43,7 +43,7 @@ def add(
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the sites."""
-    from monitor.jobs.sites import list_sites
+    from monitor.jobs.setup.sites import list_sites
 
     sites = list_sites(open_store())
     if as_json:
@@ -60,7 +60,7 @@ def list_(as_json: AsJson = False) -> None:
 @app.command()
 def show(site: SiteId) -> None:
     """Print a site as a file that `site add` takes."""
-    from monitor.jobs.sites import site_file
+    from monitor.jobs.setup.sites import site_file
 
     say(site_file(open_store(), site).rstrip())
 

@@ -21,7 +21,7 @@ from monitor.model.calendar import month_label, parse_month
 from monitor.model.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.jobs.statements import StatementView
+    from monitor.jobs.billing.statements import StatementView
 
 app = typer.Typer()
 
@@ -38,7 +38,12 @@ def statements(
     as_csv: AsCsv = False,
 ) -> None:
     """Each period's bill with solar, its bill without, and the savings."""
-    from monitor.jobs.statements import CSV_COLUMNS, LINE_CSV_COLUMNS, line_rows, list_statements
+    from monitor.jobs.billing.statements import (
+        CSV_COLUMNS,
+        LINE_CSV_COLUMNS,
+        line_rows,
+        list_statements,
+    )
 
     views = list_statements(open_store(), site, history)
     if period:

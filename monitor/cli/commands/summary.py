@@ -16,8 +16,8 @@ def summary(
     as_json: AsJson = False,
 ) -> None:
     """Show or choose whether a short message goes out when a site's month is settled."""
-    from monitor.jobs.monthly_summary import set_summary, summary_wish
-    from monitor.jobs.notify import list_targets
+    from monitor.jobs.billing.monthly_summary import set_summary, summary_wish
+    from monitor.jobs.performance.notify import list_targets
 
     store = open_store()
     if wanted is not None:

@@ -103,7 +103,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Add tariffs, or correct ones that were added before."""
-    from monitor.jobs.tariffs import add_tariffs
+    from monitor.jobs.setup.tariffs import add_tariffs
 
     added = add_tariffs(open_store(), files)
     if as_json:
@@ -117,7 +117,7 @@ def add(
 @app.command("list")
 def list_all(as_json: AsJson = False) -> None:
     """List your tariffs and the shipped ones."""
-    from monitor.jobs.tariffs import list_tariffs
+    from monitor.jobs.setup.tariffs import list_tariffs
 
     tariffs = list_tariffs(open_store())
     if as_json:
@@ -135,7 +135,7 @@ def list_all(as_json: AsJson = False) -> None:
 @app.command()
 def show(tariff_id: TariffId, as_json: AsJson = False) -> None:
     """Print a tariff's file, to read or to copy and edit."""
-    from monitor.jobs.tariffs import tariff_text
+    from monitor.jobs.setup.tariffs import tariff_text
 
     _print_file(tariff_id, tariff_text(open_store(), tariff_id), as_json)
 
@@ -151,7 +151,7 @@ def prices(
     as_json: AsJson = False,
 ) -> None:
     """Load a price series. The file overrides earlier ones for the times that it covers."""
-    from monitor.jobs.tariffs import load_prices
+    from monitor.jobs.setup.tariffs import load_prices
 
     loaded = load_prices(open_store(), tariff_id, series, file, replace)
     if as_json:

@@ -20,7 +20,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Rank tariffs by what a site would pay in the next twelve months."""
-    from monitor.jobs.rank_tariffs import rank_tariffs
+    from monitor.jobs.returns.rank_tariffs import rank_tariffs
 
     offers = rank_tariffs(open_store(), site, tariffs or [], now())
     if as_json:

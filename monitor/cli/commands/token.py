@@ -19,8 +19,8 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Issue a token and print it. It cannot be shown again."""
-    from monitor.jobs.logins import issue_token
-    from monitor.jobs.users import COMMAND
+    from monitor.jobs.access.logins import issue_token
+    from monitor.jobs.access.users import COMMAND
 
     issued = issue_token(open_store(), user, label, access, days, COMMAND, now())
     if as_json:
@@ -36,7 +36,7 @@ def list_(
     as_json: AsJson = False,
 ) -> None:
     """List the tokens, without their secrets."""
-    from monitor.jobs.logins import list_tokens
+    from monitor.jobs.access.logins import list_tokens
 
     tokens = list_tokens(open_store(), user)
     if as_json:
@@ -52,8 +52,8 @@ def revoke(
     as_json: AsJson = False,
 ) -> None:
     """End a token at once."""
-    from monitor.jobs.logins import revoke_token
-    from monitor.jobs.users import COMMAND
+    from monitor.jobs.access.logins import revoke_token
+    from monitor.jobs.access.users import COMMAND
 
     token = revoke_token(open_store(), token_id, None, COMMAND, now())
     if as_json:

@@ -9,7 +9,7 @@ from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_
 from monitor.model.accounts import Role
 
 if TYPE_CHECKING:
-    from monitor.jobs.users import User
+    from monitor.jobs.access.users import User
 
 app = typer.Typer(name="user", help="Who may sign in, and to which sites.", no_args_is_help=True)
 
@@ -26,7 +26,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from monitor.jobs.users import COMMAND, add_user
+    from monitor.jobs.access.users import COMMAND, add_user
 
     _show(add_user(open_store(), name, role, _password(), site or (), COMMAND, now()), as_json)
 
@@ -34,7 +34,7 @@ def add(
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the users."""
-    from monitor.jobs.users import list_users
+    from monitor.jobs.access.users import list_users
 
     users = list_users(open_store())
     if as_json:
@@ -48,7 +48,7 @@ def list_(as_json: AsJson = False) -> None:
 @app.command()
 def password(name: Name, as_json: AsJson = False) -> None:
     """Reset a password, which signs the user out and revokes their tokens."""
-    from monitor.jobs.users import COMMAND, set_password, show_user
+    from monitor.jobs.access.users import COMMAND, set_password, show_user
 
     store = open_store()
     user = show_user(store, name)
@@ -62,7 +62,7 @@ def password(name: Name, as_json: AsJson = False) -> None:
 @app.command()
 def remove(name: Name, as_json: AsJson = False) -> None:
     """Remove a user. Their sites stay."""
-    from monitor.jobs.users import COMMAND, remove_user, show_user
+    from monitor.jobs.access.users import COMMAND, remove_user, show_user
 
     store = open_store()
     user = show_user(store, name)
@@ -76,7 +76,7 @@ def remove(name: Name, as_json: AsJson = False) -> None:
 @app.command()
 def grant(name: Name, sites: Sites, as_json: AsJson = False) -> None:
     """Give a user sites, as far as their role goes."""
-    from monitor.jobs.users import COMMAND, grant_sites
+    from monitor.jobs.access.users import COMMAND, grant_sites
 
     _show(grant_sites(open_store(), name, sites, COMMAND, now()), as_json)
 
@@ -84,7 +84,7 @@ def grant(name: Name, sites: Sites, as_json: AsJson = False) -> None:
 @app.command()
 def withdraw(name: Name, sites: Sites, as_json: AsJson = False) -> None:
     """Take sites from a user."""
-    from monitor.jobs.users import COMMAND, withdraw_sites
+    from monitor.jobs.access.users import COMMAND, withdraw_sites
 
     _show(withdraw_sites(open_store(), name, sites, COMMAND, now()), as_json)
 
@@ -92,7 +92,7 @@ def withdraw(name: Name, sites: Sites, as_json: AsJson = False) -> None:
 @app.command("hand-over")
 def hand_over(site: SiteId, name: Name, as_json: AsJson = False) -> None:
     """Move a site, with its history, from its household to another."""
-    from monitor.jobs import users
+    from monitor.jobs.access import users
 
     done = users.hand_over(open_store(), site, name, users.COMMAND, now())
     if as_json:

@@ -8,7 +8,7 @@ import typer
 from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, say, warn
 
 if TYPE_CHECKING:
-    from monitor.jobs.weather import WeatherSummary
+    from monitor.jobs.setup.weather import WeatherSummary
 
 app = typer.Typer(name="weather", help="Give a site's baseline its weather.", no_args_is_help=True)
 
@@ -20,7 +20,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Load a typical year (EPW, TMY, NSRDB, PVGIS) or actual weather (CSV, Open-Meteo)."""
-    from monitor.jobs.weather import add_weather
+    from monitor.jobs.setup.weather import add_weather
 
     _print(add_weather(open_store(), site, files, now()), as_json)
 
@@ -28,7 +28,7 @@ def add(
 @app.command()
 def show(site: SiteId, as_json: AsJson = False) -> None:
     """Show what the site's baseline rests on."""
-    from monitor.jobs.weather import show_weather
+    from monitor.jobs.setup.weather import show_weather
 
     _print(show_weather(open_store(), site), as_json)
 
@@ -36,7 +36,7 @@ def show(site: SiteId, as_json: AsJson = False) -> None:
 @app.command()
 def fetch(site: SiteId, as_json: AsJson = False) -> None:
     """Call the services that the site file turns on. Each assessment does this too."""
-    from monitor.jobs.weather import fetch_site_weather
+    from monitor.jobs.setup.weather import fetch_site_weather
 
     summary, failure = fetch_site_weather(open_store(), site, now())
     _print(summary, as_json)
@@ -48,7 +48,7 @@ def fetch(site: SiteId, as_json: AsJson = False) -> None:
 @app.command()
 def remove(site: SiteId, as_json: AsJson = False) -> None:
     """Forget the weather that was loaded from files."""
-    from monitor.jobs.weather import remove_weather
+    from monitor.jobs.setup.weather import remove_weather
 
     _print(remove_weather(open_store(), site), as_json)
 

@@ -38,15 +38,15 @@ from monitor.web.api.shared import (
 )
 
 if TYPE_CHECKING:
-    from monitor.jobs.cases import CaseView
-    from monitor.jobs.credit_run import CreditRun
-    from monitor.jobs.reconcile import Reconciled
+    from monitor.jobs.credits.cases import CaseView
+    from monitor.jobs.credits.credit_run import CreditRun
+    from monitor.jobs.credits.reconcile import Reconciled
 
 router = new_router("reconciliation")
 
 Utility = Annotated[Viewer, Depends(requires(Permission.RECONCILE))]
 MeterClass = Annotated[float, Query(ge=0, le=20, description="The error allowed, in percent.")]
-_ROW, _CASE = "jobs.reconcile.RowView", "jobs.cases.CaseView"
+_ROW, _CASE = "jobs.credits.reconcile.RowView", "jobs.credits.cases.CaseView"
 _MOST_WARNINGS = 10
 
 
@@ -84,7 +84,7 @@ class _Choice:
     month: Month | None = None
 
     def cases(self) -> list["CaseView"]:
-        from monitor.jobs.cases import UNSETTLED, list_cases
+        from monitor.jobs.credits.cases import UNSETTLED, list_cases
         from monitor.store.cases import CaseFilter
 
         days = Period.month_of(parse_month(self.month, "month")) if self.month else None
@@ -111,7 +111,7 @@ def reconcile_file(
     date_order: Literal["dmy", "mdy"] | None = None,
 ) -> Response:
     """Check a utility's figures. As `reconcile`. An account that is not yours is unknown."""
-    from monitor.jobs import reconcile
+    from monitor.jobs.credits import reconcile
     from monitor.sources.utility_figures import MAX_FIGURES_BYTES
 
     name, data = uploaded(file, MAX_FIGURES_BYTES)
@@ -126,7 +126,7 @@ def check_bill(
     request: Request, viewer: Changer, site_id: str, body: SingleBill, accuracy: Meters
 ) -> Response:
     """Check one bill. As `reconcile --site`."""
-    from monitor.jobs.reconcile import reconcile_bill
+    from monitor.jobs.credits.reconcile import reconcile_bill
     from monitor.sources.utility_figures import checked_figures, kwh_step
 
     texts = body.model_dump()
@@ -145,10 +145,10 @@ def list_cases(choice: Choice, paging: Paging) -> Response:
     return paging.of(choice.cases())
 
 
-@router.get("/case-summary", dependencies=HEAVY, **gives("jobs.cases.Summary"))
+@router.get("/case-summary", dependencies=HEAVY, **gives("jobs.credits.cases.Summary"))
 def summarise_cases(choice: Choice) -> Response:
     """What is owed each way, by cause and currency. As `cases summary`."""
-    from monitor.jobs.cases import summarise
+    from monitor.jobs.credits.cases import summarise
 
     return answer(summarise(choice.cases()))
 
@@ -156,7 +156,7 @@ def summarise_cases(choice: Choice) -> Response:
 @router.get("/case-export", dependencies=HEAVY, **gives_file(CSV, XLSX))
 def export_cases(choice: Choice, format: TableFormat = "csv") -> Response:
     """As `cases list --output`."""
-    from monitor.jobs.cases import EXCEPTION_COLUMNS, exception_rows
+    from monitor.jobs.credits.cases import EXCEPTION_COLUMNS, exception_rows
 
     return table(EXCEPTION_COLUMNS, exception_rows(choice.cases()), format, "exceptions")
 
@@ -172,7 +172,7 @@ def decide_case(
     request: Request, viewer: MeterReader, number: Number, body: CaseDecision
 ) -> Response:
     """Accept, dispute, resolve or reopen a case. With no state, add a note."""
-    from monitor.jobs.cases import decide_cases
+    from monitor.jobs.credits.cases import decide_cases
 
     note_change(request, site_id=_own_case(request, viewer, number).site)
     store, now = store_of(request), now_of(request)
@@ -182,13 +182,15 @@ def decide_case(
 @router.get("/cases/{number}/evidence", **gives_file(HTML))
 def show_evidence(request: Request, viewer: MeterReader, number: Number) -> Response:
     """A page to print or send in a dispute. As `cases evidence`."""
-    from monitor.jobs.evidence import evidence_page, gather_evidence
+    from monitor.jobs.credits.evidence import evidence_page, gather_evidence
 
     _own_case(request, viewer, number)
     return HTMLResponse(evidence_page(gather_evidence(store_of(request), number, now_of(request))))
 
 
-@router.get("/credit-runs/{month}", dependencies=HEAVY, **gives("jobs.credit_run.CreditRun"))
+@router.get(
+    "/credit-runs/{month}", dependencies=HEAVY, **gives("jobs.credits.credit_run.CreditRun")
+)
 def show_credit_run(request: Request, viewer: Utility, month: Month) -> Response:
     """Each of your accounts' export credit, with control totals. As `credit-run`."""
     return answer(_credit_run(request, viewer, month))
@@ -199,7 +201,7 @@ def export_credit_run(
     request: Request, viewer: Utility, month: Month, format: TableFormat = "csv"
 ) -> Response:
     """As `credit-run --output`. `X-Held-Count` tells how many accounts are held back."""
-    from monitor.jobs.credit_run import RUN_COLUMNS, run_rows
+    from monitor.jobs.credits.credit_run import RUN_COLUMNS, run_rows
 
     run = _credit_run(request, viewer, month)
     response = table(RUN_COLUMNS, run_rows(run), format, f"credits-{run.period}")
@@ -216,7 +218,7 @@ def _among(viewer: Viewer, asked: Sequence[str] | None) -> list[str] | None:
 
 
 def _own_case(request: Request, viewer: Viewer, number: int) -> "CaseView":
-    from monitor.jobs import cases
+    from monitor.jobs.credits import cases
 
     try:
         view = cases.show_case(store_of(request), number)
@@ -228,7 +230,7 @@ def _own_case(request: Request, viewer: Viewer, number: int) -> "CaseView":
 
 
 def _credit_run(request: Request, viewer: Viewer, month: str) -> "CreditRun":
-    from monitor.jobs.credit_run import credit_run
+    from monitor.jobs.credits.credit_run import credit_run
 
     return credit_run(store_of(request), parse_month(month, "month"), _among(viewer, None))
 

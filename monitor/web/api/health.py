@@ -35,12 +35,14 @@ class Acknowledgement(Body):
     undo: bool = False
 
 
-@router.get("/sites/{site_id}/health", dependencies=HEAVY, **gives("jobs.health.Health"))
+@router.get(
+    "/sites/{site_id}/health", dependencies=HEAVY, **gives("jobs.performance.health.Health")
+)
 def show_health(
     request: Request, _viewer: Reader, site_id: str, as_of: Day | None = None
 ) -> Response:
     """Yield, ageing and incidents, assessed now. As `health`."""
-    from monitor.jobs.health import site_health
+    from monitor.jobs.performance.health import site_health
 
     day = parse_day(as_of, "as_of") if as_of else None
     return answer(site_health(store_of(request), site_id, now_of(request), day))
@@ -62,7 +64,7 @@ def acknowledge_incident(
     request: Request, viewer: Changer, number: Number, body: Acknowledgement | None = None
 ) -> Response:
     """As `incidents acknowledge`."""
-    from monitor.jobs.incidents import acknowledge
+    from monitor.jobs.performance.incidents import acknowledge
 
     body, store = body or Acknowledgement(), store_of(request)
     with store.reading() as connection:
@@ -73,12 +75,12 @@ def acknowledge_incident(
     return answer(acknowledge(store, number, now_of(request), body.note, body.undo))
 
 
-@router.get("/fleet", dependencies=HEAVY, **gives("jobs.fleet.FleetRow", many=True))
+@router.get("/fleet", dependencies=HEAVY, **gives("jobs.performance.fleet.FleetRow", many=True))
 def list_fleet(
     request: Request, viewer: Annotated[Viewer, Depends(requires(Permission.FLEET))], paging: Paging
 ) -> Response:
     """Your sites, by the money that they are losing. As `fleet`."""
-    from monitor.jobs.fleet import stored_fleet
+    from monitor.jobs.performance.fleet import stored_fleet
 
     _assess_if_few(request, viewer)
     with store_of(request).reading() as connection:
@@ -86,7 +88,7 @@ def list_fleet(
 
 
 def _assess_if_few(request: Request, viewer: Viewer) -> None:
-    from monitor.jobs.assess import assess_due
+    from monitor.jobs.performance.assess import assess_due
 
     with store_of(request).reading() as connection:
         ids = site_ids(connection) if viewer.site_ids is None else viewer.site_ids

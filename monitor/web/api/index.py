@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request, Response
 
-from monitor.jobs import users
+from monitor.jobs.access import users
 from monitor.model.accounts import Role
 from monitor.web.access import Permission, Viewer, requires, store_of
 from monitor.web.api.shared import Paging, SignedIn, Word, answer, gives, new_router

@@ -31,7 +31,7 @@ from monitor.web.guard import MOST_UPLOAD_BYTES
 
 router = new_router("readings")
 
-_IMPORT = "jobs.import_files.ImportSummary"
+_IMPORT = "jobs.intake.import_files.ImportSummary"
 _LINES_PER_CHUNK = 5000
 
 
@@ -42,7 +42,7 @@ class StepDecision(Body):
 @router.get("/sites/{site_id}/imports", **gives(_IMPORT, many=True))
 def list_imports(request: Request, _viewer: Reader, site_id: str, paging: Paging) -> Response:
     """As `imports list`."""
-    from monitor.jobs import import_files
+    from monitor.jobs.intake import import_files
 
     return paging.of(import_files.list_imports(store_of(request), site_id))
 
@@ -58,7 +58,7 @@ def import_files(
     dry_run: bool = False,
 ) -> Response:
     """Load history from one file or several. As `import`."""
-    from monitor.jobs.import_files import import_data
+    from monitor.jobs.intake.import_files import import_data
     from monitor.sources.files.layouts import Layout
 
     if dry_run:
@@ -72,23 +72,27 @@ def import_files(
 @router.post("/sites/{site_id}/imports/{number}/undo", dependencies=HEAVY, **gives(_IMPORT))
 def undo_import(request: Request, _viewer: Changer, site_id: str, number: Number) -> Response:
     """As `imports undo`."""
-    from monitor.jobs import import_files
+    from monitor.jobs.intake import import_files
 
     return answer(import_files.undo_import(store_of(request), site_id, number, now_of(request)))
 
 
-@router.get("/sites/{site_id}/energy", dependencies=HEAVY, **gives("jobs.energy.EnergyReport"))
+@router.get(
+    "/sites/{site_id}/energy", dependencies=HEAVY, **gives("jobs.usage.energy.EnergyReport")
+)
 def show_energy(request: Request, _viewer: Reader, site_id: str) -> Response:
     """What the sources reported, by month. As `energy`."""
-    from monitor.jobs.energy import report_energy
+    from monitor.jobs.usage.energy import report_energy
 
     return answer(report_energy(store_of(request), site_id, now_of(request)))
 
 
-@router.get("/sites/{site_id}/meter", dependencies=HEAVY, **gives("jobs.meter_data.MeterData"))
+@router.get(
+    "/sites/{site_id}/meter", dependencies=HEAVY, **gives("jobs.usage.meter_data.MeterData")
+)
 def show_meter_data(request: Request, _viewer: MeterReader, site_id: str) -> Response:
     """Import and export by month, and each period's export credit: all that a utility sees."""
-    from monitor.jobs.meter_data import meter_data
+    from monitor.jobs.usage.meter_data import meter_data
 
     return answer(meter_data(store_of(request), site_id, now_of(request)))
 
@@ -102,7 +106,7 @@ def export_intervals(
     through: Day | None = None,
 ) -> Response:
     """The 15-minute energy as CSV. As `export`."""
-    from monitor.jobs.export import export_lines
+    from monitor.jobs.usage.export import export_lines
 
     first_day = parse_day(first, "from") if first else None
     last_day = parse_day(through, "through") if through else None
@@ -111,15 +115,15 @@ def export_intervals(
     return StreamingResponse(chunks, 200, attachment(f"{site_id}.csv"), CSV)
 
 
-@router.get("/sites/{site_id}/devices", **gives("jobs.device_report.DeviceReport"))
+@router.get("/sites/{site_id}/devices", **gives("jobs.intake.device_report.DeviceReport"))
 def show_devices(request: Request, _viewer: Reader, site_id: str) -> Response:
     """Each device's last reading, and what was rejected. As `devices SITE`."""
-    from monitor.jobs.device_report import report_devices
+    from monitor.jobs.intake.device_report import report_devices
 
     return answer(report_devices(store_of(request), site_id, now_of(request)))
 
 
-@router.get("/sites/{site_id}/review", **gives("jobs.review.Step", many=True))
+@router.get("/sites/{site_id}/review", **gives("jobs.intake.review.Step", many=True))
 def list_steps(
     request: Request,
     _viewer: Reader,
@@ -128,17 +132,19 @@ def list_steps(
     decided_too: Annotated[bool, Query(alias="all")] = False,
 ) -> Response:
     """Counters' doubtful steps. As `review list`."""
-    from monitor.jobs import review
+    from monitor.jobs.intake import review
 
     return paging.of(review.list_steps(store_of(request), site_id, now_of(request), decided_too))
 
 
-@router.post("/sites/{site_id}/review/{number}", dependencies=HEAVY, **gives("jobs.review.Step"))
+@router.post(
+    "/sites/{site_id}/review/{number}", dependencies=HEAVY, **gives("jobs.intake.review.Step")
+)
 def decide_step(
     request: Request, _viewer: Changer, site_id: str, number: Number, body: StepDecision
 ) -> Response:
     """As `review accept` and `review reject`."""
-    from monitor.jobs import review
+    from monitor.jobs.intake import review
 
     accept = body.verdict == "accept"
     return answer(review.decide_step(store_of(request), site_id, number, accept, now_of(request)))

@@ -23,31 +23,33 @@ from monitor.web.api.shared import (
 router = new_router("sites")
 
 
-@router.get("/sites", **gives("jobs.sites.SiteSummary", many=True))
+@router.get("/sites", **gives("jobs.setup.sites.SiteSummary", many=True))
 def list_sites(request: Request, viewer: MeterReader, paging: Paging) -> Response:
     """Your sites, by id. As `site list`."""
-    from monitor.jobs import sites
+    from monitor.jobs.setup import sites
 
     with store_of(request).reading() as connection:
         ids = site_ids(connection) if viewer.site_ids is None else sorted(viewer.site_ids)
     return paging.answer(sites.list_sites(store_of(request), paging.cut(ids)), len(ids))
 
 
-@router.post("/sites", dependencies=HEAVY, **gives("jobs.sites.SiteChange", many=True))
+@router.post("/sites", dependencies=HEAVY, **gives("jobs.setup.sites.SiteChange", many=True))
 def add_site(request: Request, _viewer: Adder, file: UploadFile) -> Response:
     """Add a site from its TOML file, and freeze its promise. As `site add`."""
     return _save(request, file, None)
 
 
-@router.get("/sites/{site_id}", **gives("jobs.sites.SiteSummary"))
+@router.get("/sites/{site_id}", **gives("jobs.setup.sites.SiteSummary"))
 def show_site(request: Request, _viewer: MeterReader, site_id: str) -> Response:
     """One row of `site list`."""
-    from monitor.jobs import sites
+    from monitor.jobs.setup import sites
 
     return answer(sites.list_sites(store_of(request), [site_id])[0])
 
 
-@router.put("/sites/{site_id}", dependencies=HEAVY, **gives("jobs.sites.SiteChange", many=True))
+@router.put(
+    "/sites/{site_id}", dependencies=HEAVY, **gives("jobs.setup.sites.SiteChange", many=True)
+)
 def update_site(request: Request, _viewer: Changer, site_id: str, file: UploadFile) -> Response:
     """Replace a site's file. Its promise stays as it was frozen."""
     return _save(request, file, site_id)
@@ -56,7 +58,7 @@ def update_site(request: Request, _viewer: Changer, site_id: str, file: UploadFi
 @router.get("/sites/{site_id}/file", **gives_file(TOML))
 def show_site_file(request: Request, _viewer: Reader, site_id: str) -> Response:
     """The site as TOML. As `site show`."""
-    from monitor.jobs.sites import site_file
+    from monitor.jobs.setup.sites import site_file
 
     return Response(site_file(store_of(request), site_id), media_type=TOML)
 

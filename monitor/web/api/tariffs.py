@@ -29,18 +29,18 @@ class TariffFile:
     text: str
 
 
-@router.get("/tariffs", **gives("jobs.tariffs.TariffSummary", many=True))
+@router.get("/tariffs", **gives("jobs.setup.tariffs.TariffSummary", many=True))
 def list_tariffs(request: Request, viewer: SignedIn, paging: Paging) -> Response:
     """The shared tariffs, your own, and those of your sites. As `tariff list`."""
-    from monitor.jobs.tenants import tariffs_for
+    from monitor.jobs.access.tenants import tariffs_for
 
     return paging.of(tariffs_for(store_of(request), viewer))
 
 
-@router.post("/tariffs", dependencies=HEAVY, **gives("jobs.tariffs.AddedTariff", many=True))
+@router.post("/tariffs", dependencies=HEAVY, **gives("jobs.setup.tariffs.AddedTariff", many=True))
 def add_tariff(request: Request, viewer: Adder, file: UploadFile) -> Response:
     """Add a tariff from its TOML file, or correct one of your own. As `tariff add`."""
-    from monitor.jobs.tenants import save_tariff
+    from monitor.jobs.access.tenants import save_tariff
 
     name, data = uploaded(file, MAX_DOCUMENT_BYTES)
     added = save_tariff(store_of(request), viewer, decode_text(data, name), name)
@@ -51,14 +51,16 @@ def add_tariff(request: Request, viewer: Adder, file: UploadFile) -> Response:
 @router.get("/tariffs/{tariff_id}", **gives("web.api.tariffs.TariffFile"))
 def show_tariff(request: Request, viewer: SignedIn, tariff_id: str) -> Response:
     """A tariff's file. As `tariff show`."""
-    from monitor.jobs.tariffs import tariff_text
+    from monitor.jobs.setup.tariffs import tariff_text
 
     _check_visible(request, viewer, tariff_id)
     return answer(TariffFile(tariff_id, tariff_text(store_of(request), tariff_id)))
 
 
 @router.post(
-    "/tariffs/{tariff_id}/prices/{series}", dependencies=HEAVY, **gives("jobs.tariffs.LoadedPrices")
+    "/tariffs/{tariff_id}/prices/{series}",
+    dependencies=HEAVY,
+    **gives("jobs.setup.tariffs.LoadedPrices"),
 )
 def load_prices(
     request: Request,
@@ -69,7 +71,8 @@ def load_prices(
     replace: bool = False,
 ) -> Response:
     """Load a price series from CSV or xlsx. As `tariff prices`."""
-    from monitor.jobs import tariffs, tenants
+    from monitor.jobs.access import tenants
+    from monitor.jobs.setup import tariffs
     from monitor.sources.price_files import MAX_PRICE_FILE_BYTES
 
     _check_visible(request, viewer, tariff_id)
@@ -86,7 +89,7 @@ def load_prices(
 
 
 def _check_visible(request: Request, viewer: Viewer, tariff_id: str) -> None:
-    from monitor.jobs.tenants import visible_tariff_ids
+    from monitor.jobs.access.tenants import visible_tariff_ids
 
     with store_of(request).reading() as connection:
         if tariff_id not in visible_tariff_ids(connection, viewer):

@@ -8,7 +8,7 @@ from monitor.model.calendar import Period
 from monitor.web.pages.visit import Changing, Viewing, Visit, or_show
 
 if TYPE_CHECKING:
-    from monitor.jobs.reconcile import Reconciled
+    from monitor.jobs.credits.reconcile import Reconciled
 
 router = APIRouter(prefix="/sites/{site_id}/bills")
 
@@ -30,7 +30,7 @@ def bills(visit: Viewing) -> Response:
 @router.post("")
 @or_show(bills)
 def check_bill(visit: Changing) -> Response:
-    from monitor.jobs.reconcile import reconcile_bill
+    from monitor.jobs.credits.reconcile import reconcile_bill
     from monitor.sources.utility_figures import checked_figures, kwh_step
 
     days = Period(visit.day("period_start", "First day"), visit.day("period_end", "Last day"))
@@ -44,7 +44,7 @@ def check_bill(visit: Changing) -> Response:
 
 
 def _page(visit: Visit, result: "Reconciled | None") -> Response:
-    from monitor.jobs.cases import list_cases
+    from monitor.jobs.credits.cases import list_cases
     from monitor.store.cases import CaseFilter
 
     cases = list_cases(visit.store, CaseFilter([visit.site.id]))[::-1]

@@ -10,7 +10,7 @@ from monitor.web.access import Permission, note_change
 from monitor.web.pages.visit import Visit, go, visiting
 
 if TYPE_CHECKING:
-    from monitor.jobs.evidence import Evidence
+    from monitor.jobs.credits.evidence import Evidence
 
 router = APIRouter(prefix="/cases/{number}")
 
@@ -19,7 +19,7 @@ Party = Annotated[Visit, visiting(Permission.VIEW_METER)]
 
 @router.get("")
 def case(visit: Party, number: int) -> Response:
-    from monitor.jobs.evidence import evidence_parts
+    from monitor.jobs.credits.evidence import evidence_parts
 
     evidence = _evidence(visit, number)
     article, style = evidence_parts(evidence)
@@ -28,8 +28,8 @@ def case(visit: Party, number: int) -> Response:
 
 @router.post("")
 def decide_case(visit: Party, number: int) -> Response:
-    from monitor.jobs.cases import decide_cases
-    from monitor.jobs.payback import report_payback
+    from monitor.jobs.credits.cases import decide_cases
+    from monitor.jobs.returns.payback import report_payback
     from monitor.reconciliation.cases import State
 
     before = _evidence(visit, number).case
@@ -49,7 +49,7 @@ def decide_case(visit: Party, number: int) -> Response:
 
 def _evidence(visit: Visit, number: int) -> "Evidence":
     """Another's case looks like one that does not exist."""
-    from monitor.jobs.evidence import gather_evidence
+    from monitor.jobs.credits.evidence import gather_evidence
 
     with suppress(InputError):
         evidence = gather_evidence(visit.store, number, visit.now)

@@ -25,7 +25,7 @@ def devices(visit: Viewing) -> Response:
 @router.post("")
 @or_show(devices)
 def add_device(visit: Changing) -> Response:
-    from monitor.jobs.site_answers import with_device
+    from monitor.jobs.setup.site_answers import with_device
 
     profile = visit.text("profile")
     settings = {name: visit.text(f"{profile}.{name}") for name in _SETTINGS}
@@ -36,7 +36,7 @@ def add_device(visit: Changing) -> Response:
 @router.post("/{device_id}/remove")
 @or_show(devices)
 def remove_device(visit: Changing, device_id: str) -> Response:
-    from monitor.jobs.site_answers import without_device
+    from monitor.jobs.setup.site_answers import without_device
 
     site_form.save(visit, without_device(visit.site, device_id))
     return visit.back("/devices", "noted")
@@ -53,8 +53,8 @@ def issue_password(visit: Changing) -> Response:
 
 
 def _page(visit: Visit, login: "Credentials | None") -> Response:
-    from monitor.jobs.device_report import report_devices
-    from monitor.jobs.devices import load_profiles, usable_bindings
+    from monitor.jobs.intake.device_report import report_devices
+    from monitor.jobs.setup.devices import load_profiles, usable_bindings
     from monitor.sources.devices.topics import fill
 
     state, site = visit.request.app.state, visit.site

@@ -16,8 +16,8 @@ router = APIRouter(prefix="/sites/{site_id}")
 def energy(
     visit: Viewing, by: Literal["day", "month", "year"] = "month", around: date | None = None
 ) -> Response:
-    from monitor.jobs.energy_by_period import energy_by_period
-    from monitor.jobs.meter import meter_pending
+    from monitor.jobs.intake.meter import meter_pending
+    from monitor.jobs.usage.energy_by_period import energy_by_period
 
     meter_pending(visit.store, visit.now, [visit.site.id])
     with visit.store.reading() as connection:

@@ -21,7 +21,7 @@ def fleet(
     kind: Words = "",
     page: PageNumber = 1,
 ) -> Response:
-    from monitor.jobs.fleet_lists import list_fleet
+    from monitor.jobs.performance.fleet_lists import list_fleet
 
     with visit.store.reading() as connection:
         found = list_fleet(connection, visit.viewer.site_ids, search.strip(), show, kind, page)
@@ -30,7 +30,7 @@ def fleet(
 
 @router.get("/incidents")
 def incidents(visit: Overseeing, past: bool = False, page: PageNumber = 1) -> Response:
-    from monitor.jobs.fleet_lists import list_fleet_incidents
+    from monitor.jobs.performance.fleet_lists import list_fleet_incidents
 
     with visit.store.reading() as connection:
         found = list_fleet_incidents(connection, visit.viewer.site_ids, not past, page)
@@ -39,7 +39,7 @@ def incidents(visit: Overseeing, past: bool = False, page: PageNumber = 1) -> Re
 
 @router.get("/doubts")
 def doubts(visit: Overseeing, page: PageNumber = 1) -> Response:
-    from monitor.jobs.fleet_lists import list_fleet_doubts
+    from monitor.jobs.performance.fleet_lists import list_fleet_doubts
 
     with visit.store.reading() as connection:
         found = list_fleet_doubts(connection, visit.viewer.site_ids, page)

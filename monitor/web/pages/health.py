@@ -11,10 +11,10 @@ router = APIRouter(prefix="/sites/{site_id}")
 
 @router.get("/health")
 def health(visit: Viewing) -> Response:
-    from monitor.jobs.assess import assess_due
-    from monitor.jobs.health import stored_health
-    from monitor.jobs.panels import DAYS, compare_units
-    from monitor.jobs.review import list_steps
+    from monitor.jobs.intake.review import list_steps
+    from monitor.jobs.performance.assess import assess_due
+    from monitor.jobs.performance.health import stored_health
+    from monitor.jobs.performance.panels import DAYS, compare_units
     from monitor.store.assessments import read_assessment
 
     site = visit.site
@@ -34,7 +34,7 @@ def health(visit: Viewing) -> Response:
 @router.post("/incidents/{number}")
 @or_show(health)
 def acknowledge_incident(visit: Changing, number: int) -> Response:
-    from monitor.jobs.incidents import acknowledge
+    from monitor.jobs.performance.incidents import acknowledge
     from monitor.store.incidents import find_incident
 
     with visit.store.reading() as connection:
@@ -49,7 +49,7 @@ def acknowledge_incident(visit: Changing, number: int) -> Response:
 @or_show(health)
 def decide_doubt(visit: Changing, number: int, verdict: Literal["accept", "reject"]) -> Response:
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.review import decide_step
+    from monitor.jobs.intake.review import decide_step
 
     decide_step(visit.store, visit.site.id, number, verdict == "accept", visit.now)
     catch_up(visit.store, visit.site.id, visit.now)

@@ -11,8 +11,8 @@ from monitor.web.pages.visit import Changing, Viewing, Visit, or_show, visiting
 from monitor.web.wording import CHANNELS, QUESTIONS, asked_in
 
 if TYPE_CHECKING:
-    from monitor.jobs.held_uploads import Files
-    from monitor.jobs.import_files import ImportSummary
+    from monitor.jobs.intake.held_uploads import Files
+    from monitor.jobs.intake.import_files import ImportSummary
 
 router = APIRouter(prefix="/sites/{site_id}/history")
 
@@ -39,7 +39,7 @@ _MOST_COLUMNS = 50
 
 @router.get("")
 def history(visit: Viewing) -> Response:
-    from monitor.jobs.import_files import list_imports
+    from monitor.jobs.intake.import_files import list_imports
 
     return visit.page("site/history.html", imports=list_imports(visit.store, visit.site.id)[::-1])
 
@@ -47,7 +47,7 @@ def history(visit: Viewing) -> Response:
 @router.post("/preview")
 @or_show(history)
 def preview(visit: Annotated[Visit, visiting(Permission.CHANGE_SITE, recorded=False)]) -> Response:
-    from monitor.jobs.held_uploads import held, hold
+    from monitor.jobs.intake.held_uploads import held, hold
 
     if ticket := visit.text("ticket"):
         files = held(visit.store, visit.site.id, ticket)
@@ -86,7 +86,7 @@ def preview(visit: Annotated[Visit, visiting(Permission.CHANGE_SITE, recorded=Fa
 @or_show(history)
 def import_history(visit: Changing) -> Response:
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.held_uploads import held, release
+    from monitor.jobs.intake.held_uploads import held, release
 
     files = held(visit.store, visit.site.id, visit.text("ticket"))
     _read(visit, files, dry_run=False)
@@ -100,7 +100,7 @@ def import_history(visit: Changing) -> Response:
 @or_show(history)
 def undo(visit: Changing, number: int) -> Response:
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.import_files import undo_import
+    from monitor.jobs.intake.import_files import undo_import
 
     undo_import(visit.store, visit.site.id, number, visit.now)
     catch_up(visit.store, visit.site.id, visit.now)
@@ -117,7 +117,7 @@ def _columns(visit: Visit) -> dict[str, tuple[str, str]]:
 
 
 def _read(visit: Visit, files: "Files", dry_run: bool) -> list["ImportSummary"]:
-    from monitor.jobs.import_files import import_data
+    from monitor.jobs.intake.import_files import import_data
     from monitor.sources.files.layouts import layout_from_flags
 
     flags: dict[str, object] = {name: visit.text(name) or None for name in (*QUESTIONS, "utility")}

@@ -38,9 +38,9 @@ def sites(visit: Viewing, page: PageNumber = 1) -> Response:
     if not ids:
         return visit.page("welcome.html")
 
-    from monitor.jobs.fleet_lists import page_of
-    from monitor.jobs.payback import report_payback, stored_payback
-    from monitor.jobs.payback_picture import curves_of, verdict_of
+    from monitor.jobs.performance.fleet_lists import page_of
+    from monitor.jobs.returns.payback import report_payback, stored_payback
+    from monitor.jobs.returns.payback_picture import curves_of, verdict_of
 
     shown, cards = page_of(ids, page, _SITES_PER_PAGE), []
     for site_id in shown.items:

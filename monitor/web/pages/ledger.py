@@ -13,8 +13,8 @@ _REPEATS = {"1": "Every month", "3": "Every quarter", "12": "Every year"}
 
 @router.get("")
 def ledger(visit: Viewing, page: PageNumber = 1) -> Response:
-    from monitor.jobs.fleet_lists import page_of
-    from monitor.jobs.ledger import HAND_KINDS, show_ledger
+    from monitor.jobs.billing.ledger import HAND_KINDS, show_ledger
+    from monitor.jobs.performance.fleet_lists import page_of
     from monitor.model.ledger import Origin, in_force
     from monitor.store.ledger import read_entries
     from monitor.store.standings import read_standings
@@ -41,8 +41,8 @@ def ledger(visit: Viewing, page: PageNumber = 1) -> Response:
 @router.post("/entries")
 @or_show(ledger)
 def add_cost(visit: Changing) -> Response:
-    from monitor.jobs.ledger import add_entry, parse_kind
-    from monitor.jobs.recurring import start_recurring_cost
+    from monitor.jobs.billing.ledger import add_entry, parse_kind
+    from monitor.jobs.billing.recurring import start_recurring_cost
 
     what = (visit.store, visit.site.id, parse_kind(visit.text("kind")))
     amount, day, note = (
@@ -62,8 +62,8 @@ def add_cost(visit: Changing) -> Response:
 @router.post("/entries/{number}/reverse")
 @or_show(ledger)
 def reverse(visit: Changing, number: int) -> Response:
+    from monitor.jobs.billing.ledger import reverse_entry
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.ledger import reverse_entry
 
     reverse_entry(visit.store, visit.site.id, number, "", visit.now)
     # It may have been the opening balance, which decides where settlement starts.
@@ -74,7 +74,7 @@ def reverse(visit: Changing, number: int) -> Response:
 @router.post("/recurring/{number}/stop")
 @or_show(ledger)
 def stop_cost(visit: Changing, number: int) -> Response:
-    from monitor.jobs.recurring import stop_recurring_cost
+    from monitor.jobs.billing.recurring import stop_recurring_cost
 
     stop_recurring_cost(visit.store, visit.site.id, number, visit.now)
     return _with_new_forecast(visit)
@@ -83,8 +83,8 @@ def stop_cost(visit: Changing, number: int) -> Response:
 @router.post("/opening")
 @or_show(ledger)
 def open_balance(visit: Changing) -> Response:
+    from monitor.jobs.billing.ledger import open_ledger
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.ledger import open_ledger
 
     banks = {
         name.removeprefix("bank."): visit.number(name, "Credit held")
@@ -98,7 +98,7 @@ def open_balance(visit: Changing) -> Response:
 
 
 def _with_new_forecast(visit: Visit) -> Response:
-    from monitor.jobs.payback import report_payback
+    from monitor.jobs.returns.payback import report_payback
 
     report_payback(visit.store, visit.site.id, visit.now)
     return visit.back("/ledger")

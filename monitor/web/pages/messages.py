@@ -15,8 +15,8 @@ Administering = Annotated[Visit, visiting(Permission.ADMINISTER)]
 
 @router.get("")
 def messages(visit: Viewing) -> Response:
-    from monitor.jobs.monthly_summary import wants_summary
-    from monitor.jobs.notify import list_targets
+    from monitor.jobs.billing.monthly_summary import wants_summary
+    from monitor.jobs.performance.notify import list_targets
 
     with visit.store.reading() as connection:
         wanted = wants_summary(connection, visit.site.id)
@@ -26,7 +26,7 @@ def messages(visit: Viewing) -> Response:
 
 @router.post("")
 def ask_for_summary(visit: Changing) -> Response:
-    from monitor.jobs.monthly_summary import set_summary
+    from monitor.jobs.billing.monthly_summary import set_summary
 
     set_summary(visit.store, visit.site.id, "wanted" in visit.form)
     return visit.back("/messages", "noted")
@@ -35,7 +35,7 @@ def ask_for_summary(visit: Changing) -> Response:
 @router.post("/channels")
 @or_show(messages)
 def add_channel(visit: Administering) -> Response:
-    from monitor.jobs.notify import add_target
+    from monitor.jobs.performance.notify import add_target
 
     add_target(visit.store, visit.text("url"), visit.site.id)
     return visit.back("/messages", "noted")
@@ -43,7 +43,7 @@ def add_channel(visit: Administering) -> Response:
 
 @router.post("/channels/{number}/remove")
 def remove_channel(visit: Administering, number: int) -> Response:
-    from monitor.jobs.notify import list_targets, remove_target
+    from monitor.jobs.performance.notify import list_targets, remove_target
 
     if (number, visit.site.id) not in [(each.id, each.site) for each in list_targets(visit.store)]:
         raise HTTPException(404, "This site has no such channel.")

@@ -10,10 +10,10 @@ router = APIRouter(prefix="/sites/{site_id}")
 
 @router.get("")
 def payback(visit: Viewing, whole_life: bool = False) -> Response:
-    from monitor.jobs import payback_picture as picture
-    from monitor.jobs.live import live_power
-    from monitor.jobs.payback import report_payback, stored_payback
-    from monitor.jobs.statements import list_statements
+    from monitor.jobs.billing.statements import list_statements
+    from monitor.jobs.returns import payback_picture as picture
+    from monitor.jobs.returns.payback import report_payback, stored_payback
+    from monitor.jobs.usage.live import live_power
     from monitor.store.incidents import read_incidents
     from monitor.store.intervals import series_of
 
@@ -45,6 +45,6 @@ def payback(visit: Viewing, whole_life: bool = False) -> Response:
 
 @router.get("/live")
 def live(visit: Viewing) -> Response:
-    from monitor.jobs.live import live_power
+    from monitor.jobs.usage.live import live_power
 
     return visit.page("site/live.html", live=live_power(visit.store, visit.site, visit.now))

@@ -17,7 +17,7 @@ _NEW_ARRAYS = 2
 
 @router.get("/new-site")
 def new_site(visit: Adding) -> Response:
-    from monitor.jobs.own_tariffs import tariffs_on_offer
+    from monitor.jobs.setup.own_tariffs import tariffs_on_offer
 
     with visit.store.reading() as connection:
         tariffs = tariffs_on_offer(connection, visit.viewer, None, None)
@@ -28,7 +28,7 @@ def new_site(visit: Adding) -> Response:
 @router.post("/new-site")
 @or_show(new_site)
 def add_site(visit: Adding) -> Response:
-    from monitor.jobs.site_answers import document_of, free_site_id
+    from monitor.jobs.setup.site_answers import document_of, free_site_id
 
     with visit.store.reading() as connection:
         site_id = free_site_id(connection, visit.text("name"))
@@ -44,8 +44,8 @@ def add_site(visit: Adding) -> Response:
 
 @router.get("/sites/{site_id}/setup")
 def setup(visit: Viewing) -> Response:
-    from monitor.jobs.promise import list_promises
-    from monitor.jobs.site_answers import answers_of
+    from monitor.jobs.returns.promise import list_promises
+    from monitor.jobs.setup.site_answers import answers_of
 
     return visit.page(
         "site/setup.html",
@@ -58,7 +58,7 @@ def setup(visit: Viewing) -> Response:
 @router.post("/sites/{site_id}/setup")
 @or_show(setup)
 def change_site(visit: Changing) -> Response:
-    from monitor.jobs.site_answers import document_of
+    from monitor.jobs.setup.site_answers import document_of
 
     questions = _questions(len(visit.site.arrays) + 1)
     site_form.save(visit, site_form.site_from_form(visit, document_of(visit.site), questions))
@@ -68,8 +68,8 @@ def change_site(visit: Changing) -> Response:
 @router.post("/sites/{site_id}/promise")
 @or_show(setup)
 def restate(visit: Changing) -> Response:
-    from monitor.jobs.payback import report_payback
-    from monitor.jobs.promise import restate_promise
+    from monitor.jobs.returns.payback import report_payback
+    from monitor.jobs.returns.promise import restate_promise
 
     restate_promise(visit.store, visit.site.id, visit.text("reason"), visit.now)
     report_payback(visit.store, visit.site.id, visit.now)

@@ -11,7 +11,7 @@ from monitor.web.access import save_site
 from monitor.web.pages.visit import Visit
 
 if TYPE_CHECKING:
-    from monitor.jobs.site_answers import Document
+    from monitor.jobs.setup.site_answers import Document
 
 
 class Question(NamedTuple):
@@ -69,7 +69,7 @@ def array_questions(index: int) -> list[Question]:
 
 
 def site_from_form(visit: Visit, document: "Document", questions: Iterable[Question]) -> Site:
-    from monitor.jobs.site_answers import with_answers
+    from monitor.jobs.setup.site_answers import with_answers
 
     return with_answers(document, {each.name: visit.text(each.name) for each in questions})
 
@@ -77,7 +77,7 @@ def site_from_form(visit: Visit, document: "Document", questions: Iterable[Quest
 def save(visit: Visit, site: Site, new: bool = False) -> None:
     """And bring its figures up to date."""
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.site_answers import PLACE
+    from monitor.jobs.setup.site_answers import PLACE
     from monitor.sources.site_files import site_to_toml
 
     save_site(visit.request, site_to_toml(site), PLACE, None if new else site.id)
@@ -87,9 +87,9 @@ def save(visit: Visit, site: Site, new: bool = False) -> None:
 def with_chosen_tariff(
     visit: Visit, document: "Document", currency: str, start: date | None = None
 ) -> "Document":
-    from monitor.jobs.own_tariffs import keep_apart, save_flat_tariff
-    from monitor.jobs.site_answers import with_tariff
-    from monitor.jobs.tenants import visible_tariff_ids
+    from monitor.jobs.access.tenants import visible_tariff_ids
+    from monitor.jobs.setup.own_tariffs import keep_apart, save_flat_tariff
+    from monitor.jobs.setup.site_answers import with_tariff
     from monitor.model.money import minor_digits
 
     if not (chosen := visit.text("tariff")):

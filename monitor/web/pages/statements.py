@@ -12,8 +12,8 @@ router = APIRouter(prefix="/sites/{site_id}")
 
 @router.get("/statements")
 def statements(visit: Viewing) -> Response:
-    from monitor.jobs.payback_picture import rests_on_estimates
-    from monitor.jobs.statements import list_statements
+    from monitor.jobs.billing.statements import list_statements
+    from monitor.jobs.returns.payback_picture import rests_on_estimates
 
     views = list_statements(visit.store, visit.site.id)
     rows = [(view, rests_on_estimates(view)) for view in reversed(views)]
@@ -23,8 +23,8 @@ def statements(visit: Viewing) -> Response:
 
 @router.get("/statements.csv")
 def statements_file(visit: Viewing) -> Response:
+    from monitor.jobs.billing.statements import CSV_COLUMNS, list_statements
     from monitor.jobs.spreadsheets import table_bytes
-    from monitor.jobs.statements import CSV_COLUMNS, list_statements
 
     views = list_statements(visit.store, visit.site.id)
     rows = [[getattr(view, column) for column in CSV_COLUMNS] for view in views]
@@ -34,8 +34,8 @@ def statements_file(visit: Viewing) -> Response:
 
 @router.get("/statements/{start}")
 def statement(visit: Viewing, start: date, revision: int | None = None) -> Response:
-    from monitor.jobs.payback_picture import rests_on_estimates
-    from monitor.jobs.statements import list_statements
+    from monitor.jobs.billing.statements import list_statements
+    from monitor.jobs.returns.payback_picture import rests_on_estimates
 
     every = list_statements(visit.store, visit.site.id, history=True)
     revisions = [view for view in every if view.period_start == start]
@@ -59,8 +59,8 @@ def statement(visit: Viewing, start: date, revision: int | None = None) -> Respo
 @router.post("/statements/accept")
 @or_show(statements)
 def accept_estimate(visit: Changing) -> Response:
+    from monitor.jobs.billing.settle import accept_estimates
     from monitor.jobs.catch_up import catch_up
-    from monitor.jobs.settle import accept_estimates
 
     month = parse_month(visit.text("period"), "The period")
     accept_estimates(visit.store, visit.site.id, [month], visit.now)

@@ -10,8 +10,8 @@ router = APIRouter(prefix="/sites/{site_id}/tariff")
 
 @router.get("")
 def tariff(visit: Viewing) -> Response:
-    from monitor.jobs.own_tariffs import tariffs_on_offer
-    from monitor.jobs.site_answers import answers_of
+    from monitor.jobs.setup.own_tariffs import tariffs_on_offer
+    from monitor.jobs.setup.site_answers import answers_of
     from monitor.store.tariffs import load_tariff
 
     site = visit.site
@@ -31,7 +31,7 @@ def tariff(visit: Viewing) -> Response:
 @router.post("")
 @or_show(tariff)
 def change_tariff(visit: Changing) -> Response:
-    from monitor.jobs.site_answers import document_of, with_answers
+    from monitor.jobs.setup.site_answers import document_of, with_answers
 
     start = visit.day("start", "From") if visit.text("start") else None
     document = site_form.with_chosen_tariff(visit, document_of(visit.site), visit.currency, start)
@@ -42,7 +42,7 @@ def change_tariff(visit: Changing) -> Response:
 @router.post("/remove")
 @or_show(tariff)
 def remove_tariff_change(visit: Changing) -> Response:
-    from monitor.jobs.site_answers import without_tariff_change
+    from monitor.jobs.setup.site_answers import without_tariff_change
 
     with visit.store.reading() as connection:
         site = without_tariff_change(connection, visit.site, visit.day("day", "The change"))
@@ -53,8 +53,8 @@ def remove_tariff_change(visit: Changing) -> Response:
 @router.post("/prices")
 @or_show(tariff)
 def upload_prices(visit: Changing) -> Response:
-    from monitor.jobs.own_tariffs import load_own_prices
-    from monitor.jobs.site_answers import with_tariff_renamed
+    from monitor.jobs.setup.own_tariffs import load_own_prices
+    from monitor.jobs.setup.site_answers import with_tariff_renamed
 
     old, series, file = visit.text("of"), visit.text("series"), visit.files()[0]
     new = load_own_prices(visit.store, visit.viewer, visit.site, old, series, *file)

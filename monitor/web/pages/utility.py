@@ -10,9 +10,9 @@ from monitor.web.access import Permission, note_change
 from monitor.web.pages.visit import PageNumber, Visit, download, or_show, visiting
 
 if TYPE_CHECKING:
-    from monitor.jobs.cases import CaseView
-    from monitor.jobs.credit_run import CreditRun
-    from monitor.jobs.reconcile import Reconciled
+    from monitor.jobs.credits.cases import CaseView
+    from monitor.jobs.credits.credit_run import CreditRun
+    from monitor.jobs.credits.reconcile import Reconciled
 
 router = APIRouter(prefix="/utility")
 
@@ -32,7 +32,7 @@ def summary(visit: Reconciling) -> Response:
 @router.post("")
 @or_show(summary)
 def upload_figures(visit: Reconciling) -> Response:
-    from monitor.jobs.reconcile import reconcile_file
+    from monitor.jobs.credits.reconcile import reconcile_file
     from monitor.reconciliation.figures import Accuracy
     from monitor.sources.utility_figures import MAX_FIGURES_BYTES
 
@@ -49,7 +49,7 @@ def upload_figures(visit: Reconciling) -> Response:
 
 @router.get("/cases")
 def cases(visit: Reconciling, state: str = "", cause: str = "", page: PageNumber = 1) -> Response:
-    from monitor.jobs.fleet_lists import page_of
+    from monitor.jobs.performance.fleet_lists import page_of
     from monitor.reconciliation.figures import Cause
     from monitor.web.formats import words
 
@@ -65,7 +65,7 @@ def cases(visit: Reconciling, state: str = "", cause: str = "", page: PageNumber
 
 @router.get("/cases.{form}")
 def cases_file(visit: Reconciling, form: Format, state: str = "", cause: str = "") -> Response:
-    from monitor.jobs.cases import EXCEPTION_COLUMNS, exception_rows
+    from monitor.jobs.credits.cases import EXCEPTION_COLUMNS, exception_rows
     from monitor.jobs.spreadsheets import table_bytes
 
     rows = exception_rows(_cases(visit, state, cause))
@@ -74,7 +74,7 @@ def cases_file(visit: Reconciling, form: Format, state: str = "", cause: str = "
 
 @router.get("/credit-run")
 def credit_run(visit: Reconciling, month: str = "", page: PageNumber = 1) -> Response:
-    from monitor.jobs.fleet_lists import PER_PAGE, page_of
+    from monitor.jobs.performance.fleet_lists import PER_PAGE, page_of
 
     run = _run(visit, month)
     credits = page_of(run.credits, page)
@@ -83,7 +83,7 @@ def credit_run(visit: Reconciling, month: str = "", page: PageNumber = 1) -> Res
 
 @router.get("/credit-run.{form}")
 def credit_run_file(visit: Reconciling, form: Format, month: str = "") -> Response:
-    from monitor.jobs.credit_run import RUN_COLUMNS, run_rows
+    from monitor.jobs.credits.credit_run import RUN_COLUMNS, run_rows
     from monitor.jobs.spreadsheets import table_bytes
 
     run = _run(visit, month)
@@ -92,7 +92,7 @@ def credit_run_file(visit: Reconciling, form: Format, month: str = "") -> Respon
 
 
 def _summary(visit: Visit, result: "Reconciled | None") -> Response:
-    from monitor.jobs.cases import summarise
+    from monitor.jobs.credits.cases import summarise
 
     waiting = _cases(visit, "", "")
     return visit.page(
@@ -105,7 +105,7 @@ def _sites(visit: Visit) -> list[str] | None:
 
 
 def _cases(visit: Visit, state: str, cause: str) -> list["CaseView"]:
-    from monitor.jobs.cases import UNSETTLED, list_cases
+    from monitor.jobs.credits.cases import UNSETTLED, list_cases
     from monitor.reconciliation.cases import State
     from monitor.reconciliation.figures import Cause
     from monitor.store.cases import CaseFilter
@@ -118,7 +118,7 @@ def _cases(visit: Visit, state: str, cause: str) -> list["CaseView"]:
 
 
 def _run(visit: Visit, month: str) -> "CreditRun":
-    from monitor.jobs.credit_run import credit_run
+    from monitor.jobs.credits.credit_run import credit_run
 
     first_day = parse_month(month or month_label(add_months(visit.now.date(), -1)), "Month")
     return credit_run(visit.store, first_day, _sites(visit))

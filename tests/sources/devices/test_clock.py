@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.jobs.ingest import Ingest
+from monitor.jobs.intake.ingest import Ingest
 from monitor.model.readings import ReadingFlag
 from tests.support.devices import connect, message, ms, outcomes, report, stored
 

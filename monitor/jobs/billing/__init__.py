@@ -1,0 +1,1 @@
+"""Bills, statements and the ledger."""

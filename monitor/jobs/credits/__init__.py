@@ -1,0 +1,1 @@
+"""Checking a utility's export credits, and the cases that come of it."""

@@ -1,0 +1,1 @@
+"""From messages and files to readings, and from readings to intervals."""

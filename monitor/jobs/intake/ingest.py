@@ -1,0 +1,274 @@
+"""Storing batches of MQTT messages. No message's content can stop it."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from monitor.jobs.setup.devices import load_profiles, usable_bindings
+from monitor.model.device import Device
+from monitor.model.readings import Reading, ReadingFlag, SeriesKey
+from monitor.model.site import Site
+from monitor.sources.devices.binding import Binding
+from monitor.sources.devices.claims import subscriptions_for
+from monitor.sources.devices.clock import Stamp, resumed
+from monitor.sources.devices.decoder import Decoder, Message
+from monitor.sources.devices.outcomes import (
+    MALFORMED,
+    OUTCOMES,
+    OVER_LIMIT,
+    UNKNOWN_TOPIC,
+    Rejected,
+)
+from monitor.sources.devices.profile import shipped_profiles
+from monitor.sources.devices.routing import Route, Router, route_among
+from monitor.sources.devices.topics import NATIVE_ROOT, fill
+from monitor.store.counters import SITES_CHANGED, read_counter
+from monitor.store.database import Store
+from monitor.store.devices import (
+    Rejection,
+    add_rejections,
+    add_series,
+    device_series,
+    latest_reading,
+    save_statuses,
+    undo_skew,
+)
+from monitor.store.landing import file_landed, land_readings
+from monitor.store.readings import add_readings
+from monitor.store.sites import all_sites
+
+__all__ = ["OUTCOMES", "Ingest", "Message"]
+
+MAX_SERIES_PER_DEVICE = 400
+# At a site whose file lists no devices.
+MAX_UNLISTED_DEVICES = 200
+SAMPLES_PER_OUTCOME = 8
+SAMPLE_LENGTH = 300
+# Routes are kept for this many topics, and for so many more with each site.
+_ROUTES_KEPT = 10_000
+_ROUTES_KEPT_PER_SITE = 50
+# A batch of so many readings lands as one row, and is filed once this many have landed.
+_LARGE_BATCH = 50
+_MOST_LANDED = 60_000
+
+
+class Ingest:
+    """Use it from one thread at a time."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._version: int | None = None
+        self._decoder = Decoder(self._last_stamp)
+        self._series_ids: dict[SeriesKey, int] = {}
+        self._series_of: dict[str, dict[str, set[SeriesKey]]] = {}
+        # Devices' clocks are judged by their last readings, so first file what a killed run left.
+        self._landed = _MOST_LANDED
+        self.refresh()
+
+    def refresh(self) -> bool:
+        """Pick up changed sites and profiles, and say whether there were any."""
+        with self._store.reading() as connection:
+            version = read_counter(connection, SITES_CHANGED)
+            if version == self._version:
+                return False
+            profiles, sites = load_profiles(connection), all_sites(connection)
+            series_ids = device_series(connection)
+        self._bindings = [binding for site in sites for binding in usable_bindings(site, profiles)]
+        self._sites = {site.id: site for site in sites}
+        self._router = Router(self._bindings)
+        self._routes: dict[str, Route] = {}
+        self._know_series(series_ids)
+        self.subscriptions = subscriptions_for(self._bindings)
+        self._version = version
+        return True
+
+    def keepalives(self, first: bool) -> list[tuple[str, bytes]]:
+        """What to publish every 30 s, for devices that are silent unless asked."""
+        found = {}
+        for binding in self._bindings:
+            if keepalive := binding.profile.keepalive:
+                payload = keepalive.first_payload if first else keepalive.payload
+                found[fill(keepalive.topic, binding.settings)] = payload.encode()
+        return list(found.items())
+
+    def store_batch(self, messages: Iterable[Message]) -> Mapping[str, int]:
+        """Store all in one transaction, and count the messages by outcome.
+
+        If the database raises, nothing has changed and the same batch can be given again.
+        """
+        self.refresh()
+        if self._landed >= _MOST_LANDED:
+            self.rest()
+        batch = _Batch()
+        try:
+            self._decode(messages, batch)
+            self._write(batch)
+        except BaseException:
+            self._decoder.roll_back()
+            if batch.new_series:
+                self._know_series(self._series_ids)
+            raise
+        self._decoder.commit()
+        return batch.counts
+
+    def rest(self) -> None:
+        """Call it when messages pause: it files the batches that have only landed."""
+        if self._landed:
+            file_landed(self._store)
+            self._landed = 0
+
+    def _decode(self, messages: Iterable[Message], batch: "_Batch") -> None:
+        routes, series_ids, decode = self._routes, self._series_ids, self._decoder.decode
+        for message in messages:
+            route = routes.get(message.topic)
+            readings: list[Reading] = []
+            problem = None
+            try:
+                route = route or self._find_route(message.topic)
+                outcome = decode(route, message, readings)
+            except Rejected as rejected:
+                # With its traceback, it would keep this frame and so the whole batch alive.
+                problem = rejected.with_traceback(None)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                # A message that trips a fault of ours would be sent again, and block all others.
+                problem = Rejected(MALFORMED, f"It could not be decoded ({type(error).__name__}).")
+            for reading in readings:
+                if reading.key in series_ids or not (refusal := self._admit(reading.key, batch)):
+                    batch.readings.append(reading)
+                else:
+                    problem = refusal
+            if problem is None:
+                batch.counts[outcome] += 1
+            else:
+                batch.reject(*self._blame(route, message.topic), problem, message)
+
+    def _write(self, batch: "_Batch") -> None:
+        if not (batch.readings or batch.rejections or self._decoder.statuses):
+            return
+        series_ids, misdated = self._series_ids, self._decoder.misdated
+        large = len(batch.readings) >= _LARGE_BATCH and not misdated
+        if misdated:
+            self.rest()
+        with self._store.writing() as connection:
+            added = add_series(connection, batch.new_series) if batch.new_series else {}
+            keep = land_readings if large else add_readings
+            keep(connection, batch.readings, series_ids | added if added else series_ids)
+            for device, stamp in misdated:
+                undo_skew(connection, *device, stamp.steady_times_ms, stamp.skew_ms)
+            if batch.rejections:
+                add_rejections(connection, batch.rejections.values())
+            if self._decoder.statuses:
+                save_statuses(connection, self._decoder.statuses)
+        series_ids.update(added)
+        self._landed += len(batch.readings) * large
+
+    def _find_route(self, topic: str) -> Route:
+        route = self._router.route(topic) or self._unlisted_route(topic)
+        if len(self._routes) >= _ROUTES_KEPT + _ROUTES_KEPT_PER_SITE * len(self._sites):
+            self._routes.clear()
+        self._routes[topic] = route
+        return route
+
+    def _unlisted_route(self, topic: str) -> Route:
+        root, *levels = topic.split("/", 3)
+        site = self._site_in(topic)
+        if root != NATIVE_ROOT:
+            reason = "No device has this topic. `sunledger discover` shows what to add to a site."
+        elif site is None:
+            reason = "There is no such site. Check the topic, or add it with `sunledger site add`."
+        elif site.devices:
+            listed = ", ".join(device.id for device in site.devices[:10])
+            reason = (
+                "No device in the site file has this topic. Add it under [[devices]] and run "
+                f"`sunledger site add` again. The file lists: {listed}."
+            )
+        else:
+            with suppress(ValidationError):
+                if len(levels) == 2 and (device := Device(id=levels[1])).id == levels[1]:
+                    binding = Binding(site.id, site.timezone, device, shipped_profiles()["native"])
+                    return route_among([binding], topic)
+            reason = (
+                f"Publish to {NATIVE_ROOT}/{site.id}/DEVICE, where DEVICE is up to 64 letters, "
+                "digits, '-' and '_'."
+            )
+        raise Rejected(UNKNOWN_TOPIC, reason)
+
+    def _site_in(self, topic: str) -> Site | None:
+        root, _, rest = topic.partition("/")
+        return self._sites.get(rest.partition("/")[0]) if root == NATIVE_ROOT else None
+
+    def _blame(self, route: Route | None, topic: str) -> tuple[str, str]:
+        """Only known sites and devices are named, so that the rejections stay few."""
+        if route is None:
+            site = self._site_in(topic)
+            return site.id if site else "", ""
+        site_id, device_id = route.owner.site_id, route.owner.device.id
+        known = self._sites[site_id].devices or device_id in self._series_of.get(site_id, ())
+        return site_id, device_id if known else ""
+
+    def _admit(self, key: SeriesKey, batch: "_Batch") -> Rejected | None:
+        """Make room for a new series, or say why there is none."""
+        if key in batch.new_series:
+            return None
+        devices = self._series_of[key.site]
+        is_new_id = key.source not in devices and not self._sites[key.site].devices
+        if is_new_id and len(devices) >= MAX_UNLISTED_DEVICES:
+            return Rejected(
+                OVER_LIMIT,
+                f"The site already has {MAX_UNLISTED_DEVICES} unlisted devices. "
+                "List its devices in the site file.",
+            )
+        if len(devices[key.source]) >= MAX_SERIES_PER_DEVICE:
+            return Rejected(
+                OVER_LIMIT,
+                f"The device already has {MAX_SERIES_PER_DEVICE} series. "
+                "Check that nothing else publishes under its prefix.",
+            )
+        devices[key.source].add(key)
+        batch.new_series[key] = None
+        return None
+
+    def _know_series(self, series_ids: dict[SeriesKey, int]) -> None:
+        self._series_ids = series_ids
+        self._series_of = defaultdict(lambda: defaultdict(set))
+        for key in series_ids:
+            self._series_of[key.site][key.source].add(key)
+
+    def _last_stamp(self, site_id: str, device_id: str) -> Stamp | None:
+        keys = self._series_of[site_id].get(device_id, set()) & self._series_ids.keys()
+        if not keys:
+            return None
+        with self._store.reading() as connection:
+            latest = [latest_reading(connection, key, self._series_ids[key]) for key in keys]
+        timed = [each for each in latest if each and not each.flags & ReadingFlag.TIMED_ON_ARRIVAL]
+        last = max(timed, key=lambda reading: reading.time_ms, default=None)
+        return last and resumed(last.time_ms, last.stated_ms, last.arrival_ms)
+
+
+class _Batch:
+    def __init__(self) -> None:
+        self.counts = dict.fromkeys(OUTCOMES, 0)
+        self.readings: list[Reading] = []
+        # An ordered set.
+        self.new_series: dict[SeriesKey, None] = {}
+        self.rejections: dict[tuple[str, str, str, int], Rejection] = {}
+
+    def reject(self, site_id: str, device_id: str, problem: Rejected, message: Message) -> None:
+        self.counts[problem.outcome] += 1
+        topic = _sample(message.topic[:SAMPLE_LENGTH])
+        bucket = zlib.crc32(f"{topic} {problem.reason}".encode()) % SAMPLES_PER_OUTCOME
+        key = (site_id, device_id, problem.outcome, bucket)
+        earlier = self.rejections.get(key)
+        count = earlier.message_count + 1 if earlier else 1
+        payload = _sample(message.payload[:SAMPLE_LENGTH].decode(errors="replace"))
+        self.rejections[key] = Rejection(
+            *key, count, message.arrival_ms, problem.reason, topic, payload
+        )
+
+
+def _sample(text: str) -> str:
+    """Text that any database will store and any terminal can show."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

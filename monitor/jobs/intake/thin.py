@@ -1,0 +1,79 @@
+"""Thinning old readings, without changing any interval."""
+
+import logging
+from datetime import datetime, timedelta
+
+from sqlalchemy.exc import OperationalError
+
+from monitor.jobs.intake.meter import meter_pending, read_window
+from monitor.metering.judge import HINDSIGHT_MS
+from monitor.metering.outlook import RETURN_WITHIN_MS
+from monitor.metering.samples import Rules
+from monitor.metering.spread import DAY_MS
+from monitor.metering.thinning import thin_samples
+from monitor.model.calendar import epoch_ms
+from monitor.model.readings import ReadingFlag
+from monitor.model.site import Site
+from monitor.store.database import Store
+from monitor.store.intervals import StoredSeries, series_of
+from monitor.store.reviews import read_decisions
+from monitor.store.samples import archive_samples, count_raw, oldest_raw_ms
+from monitor.store.sites import all_sites
+from monitor.store.unmetered import read_unmetered
+
+KEEP_RAW = timedelta(days=7)
+
+# Bounds memory, and the time for which ingest waits.
+_DAYS_PER_COMMIT = 10
+
+_log = logging.getLogger(__name__)
+
+
+def thin_readings(store: Store, now: datetime, keep_raw: timedelta = KEEP_RAW) -> int:
+    """Thin the whole UTC days that arrived longer ago than `keep_raw`. Returns rows removed."""
+    meter_pending(store, now)
+    cutoff_ms = epoch_ms(now - keep_raw) // DAY_MS * DAY_MS
+    with store.reading() as connection:
+        sites = all_sites(connection)
+    removed = 0
+    for site in sites:
+        try:
+            with store.reading() as connection:
+                stored_series = series_of(connection, site.id)
+            for stored in stored_series:
+                while count := _thin_oldest_days(store, site, stored, cutoff_ms):
+                    removed += count
+        except OperationalError:
+            raise
+        except Exception:
+            _log.exception("Thinning failed for site %s", site.id)
+    return removed
+
+
+def _thin_oldest_days(store: Store, site: Site, stored: StoredSeries, cutoff_ms: int) -> int:
+    with store.reading() as connection:
+        oldest_ms = oldest_raw_ms(connection, stored.id, cutoff_ms)
+        if oldest_ms is None:
+            return 0
+        first_day = oldest_ms // DAY_MS
+        days = range(first_day, min(first_day + _DAYS_PER_COMMIT, cutoff_ms // DAY_MS))
+        first_ms, stop_ms = days.start * DAY_MS, days.stop * DAY_MS
+        mark = read_unmetered(connection, stored.id)
+        if mark and mark.from_ms < stop_ms:
+            return 0
+        window = read_window(
+            connection, stored.id, first_ms - HINDSIGHT_MS, stop_ms + RETURN_WITHIN_MS
+        )
+        decisions = read_decisions(connection, stored.id)
+        raw_count = count_raw(connection, stored.id, days)
+    samples = window.samples
+    old = (samples.time_ms >= first_ms) & (samples.time_ms < stop_ms)
+    old &= (samples.arrival_ms < cutoff_ms) & (samples.flags & ReadingFlag.BY_HAND.value == 0)
+    rules = Rules.for_series(site, stored.key)
+    kept = thin_samples(samples, old, rules, decisions, window.anchor_ms)
+    with store.writing() as connection:
+        # A late reading, or an undone import, has changed these days: leave them for next time.
+        if count_raw(connection, stored.id, days) != raw_count:
+            return 0
+        archive_samples(connection, stored.id, kept, days, cutoff_ms)
+        return raw_count - count_raw(connection, stored.id, days)

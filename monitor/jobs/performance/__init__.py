@@ -1,0 +1,1 @@
+"""Health, incidents and what they cost."""

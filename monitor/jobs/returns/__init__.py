@@ -1,0 +1,1 @@
+"""The promise, the forecast and the gap between them."""

@@ -1,0 +1,1 @@
+"""Giving the store its sites, tariffs, devices and weather."""

@@ -1,0 +1,1 @@
+"""A site's power and energy, as its sources reported them."""
