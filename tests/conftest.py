@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from monitor.store.database import Store
 from tests.support.needs import unavailable
+from tests.support.postgres import Postgres
 
 settings.register_profile(
     "seeded",
@@ -18,6 +19,34 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Fixtures that outlive a test must not reach the developer's own database either.
+os.environ.pop("SUNLEDGER_DATABASE_URL", None)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-on-postgresql", action="store_true", help="not only the marked tests")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.config.getoption("--all-on-postgresql"):
+        metafunc.parametrize("database", ["postgresql"], indirect=True)
+    elif metafunc.definition.get_closest_marker("both_databases"):
+        metafunc.parametrize("database", ["sqlite", "postgresql"], indirect=True)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def database(request, monkeypatch):
+    """Which one every store and child process of this test uses."""
+    kind = getattr(request, "param", "sqlite")
+    url = request.getfixturevalue("postgres").emptied_database() if kind == "postgresql" else ""
+    monkeypatch.setenv("SUNLEDGER_DATABASE_URL", url)
+    return kind
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +59,7 @@ def reference_data():
 
 
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
+def home(tmp_path, monkeypatch, database):
     """No test touches the developer's own store."""
     monkeypatch.setenv("SUNLEDGER_HOME", str(tmp_path / "home"))
     return tmp_path / "home"

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import sqlite3
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -65,12 +64,9 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
     except Exception as error:
-        cause = getattr(error, "orig", error)
-        if not isinstance(cause, sqlite3.OperationalError):
+        from monitor.store.outages import describe_outage
+
+        if not (outage := describe_outage(error)):
             raise
-        print(
-            f"Error: the store cannot be used just now ({cause}). Check that the disk has room "
-            "and that no other program holds the database, then try again.",
-            file=sys.stderr,
-        )
+        print(f"Error: {printable(outage)}", file=sys.stderr)
         sys.exit(1)

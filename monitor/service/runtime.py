@@ -42,7 +42,7 @@ class Service:
     ) -> None:
         self.store, self.clock = store, clock
         self.metrics = Metrics(store, settings, clock, lambda: self.problem is None)
-        self._scheduler = Scheduler(store.home, settings, self.metrics, clock)
+        self._scheduler = Scheduler(store, settings, self.metrics, clock)
         self._broker: BuiltInBroker | None = None
         if isinstance(settings.broker, Listener):
             self._broker = BuiltInBroker(store, settings.broker)
@@ -70,7 +70,9 @@ class Service:
             if self._broker:
                 stack.callback(self._broker.stop)
                 self._broker.start()
-            ingest_store = Store(self.store.home, _INGEST_LOCK_WAIT_S)
+            ingest_store = Store(
+                self.store.home, _INGEST_LOCK_WAIT_S, database_url=self.store.database_url
+            )
             stack.callback(ingest_store.close)
             # A secret, because whoever connects under our client id takes over our queue.
             client_id = "sun" + lasting_secret(self.store.home / "client-id")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime
-from pathlib import Path
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
@@ -10,14 +9,15 @@ from monitor.service.metrics import Metrics
 from monitor.service.schedule import JOBS, jobs_of
 from monitor.service.settings import Settings
 from monitor.service.worker import Worker
+from monitor.store.database import Store
 
 
 class Scheduler:
     def __init__(
-        self, home: Path, settings: Settings, metrics: Metrics, clock: Callable[[], datetime]
+        self, store: Store, settings: Settings, metrics: Metrics, clock: Callable[[], datetime]
     ) -> None:
         self._settings, self._metrics, self._clock = settings, metrics, clock
-        self._worker = Worker(home)
+        self._worker = Worker(store)
         self._last_runs: dict[str, datetime] = {}
         self._timer = BackgroundScheduler(timezone=UTC)
 

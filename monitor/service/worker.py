@@ -6,11 +6,11 @@ and every row, would slow to a crawl. The protocol is a line of JSON each way.
 
 import json
 import logging
+import os
 import subprocess
 import sys
 import threading
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from monitor.service.logs import start_logging
 from monitor.service.schedule import run_job
@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    def __init__(self, home: Path) -> None:
-        self._home = home
+    def __init__(self, store: Store) -> None:
+        self._store = store
         self._process: subprocess.Popen[str] | None = None
         self._closed = False
         self._lock = threading.Lock()
@@ -34,7 +34,8 @@ class Worker:
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
                     # -P keeps the working directory off the import path.
-                    [sys.executable, "-P", "-m", __name__, str(self._home)],
+                    [sys.executable, "-P", "-m", __name__, str(self._store.home)],
+                    env=os.environ | {"SUNLEDGER_DATABASE_URL": self._store.database_url},
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, update
 
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.health import assessments
 from monitor.store.tables.intervals import series
 from monitor.store.tables.sites import sites

@@ -11,7 +11,7 @@ from monitor.model.errors import InputError
 from monitor.model.money import to_minor
 from monitor.reconciliation.cases import Case, State
 from monitor.reconciliation.figures import Cause, Kind
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.cases import cases
 from monitor.store.tables.sites import sites
 

@@ -1,16 +1,20 @@
 """Numbers that tell the running service that a command has changed something."""
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.sites import counters
 
 # Rises when a site, a device profile or a broker password changes.
 SITES_CHANGED = "sites_changed"
+# Rises when a site is erased. Ingest looks at it while it holds the lock.
+SITES_ERASED = "sites_erased"
+
+_VALUE = select(counters.c.value).where(counters.c.name == bindparam("name"))
 
 
 def read_counter(connection: Connection, name: str) -> int:
-    return int(connection.scalar(select(counters.c.value).where(counters.c.name == name)) or 0)
+    return int(connection.scalar(_VALUE, {"name": name}) or 0)
 
 
 def set_counter(connection: Connection, name: str, value: int) -> None:

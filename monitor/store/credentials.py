@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, select
 
 from monitor.store.counters import SITES_CHANGED, raise_counter
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.sites import credentials
 
 

@@ -1,85 +1,98 @@
 """Opening the store, and its two kinds of transaction."""
 
 import os
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 from platformdirs import user_data_path
-from sqlalchemy import Connection, Table, create_engine, event
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import Connection, Engine
 
 from monitor.model.errors import InputError
 from monitor.store.migrate import migrate
+from monitor.store.sqlite import Sqlite
 
 LOCK_WAIT_S = 60
-DATABASE_FILE = "sunledger.db"
 
 
 def default_home() -> Path:
     return Path(os.environ.get("SUNLEDGER_HOME") or user_data_path("sunledger")).expanduser()
 
 
-class Store:
-    """The database in a home folder, created or brought up to date on opening."""
+class Backend(Protocol):
+    engine: Engine
+    # Where the data is, fit to be shown.
+    place: str
 
-    def __init__(self, home: Path | str | None = None, lock_wait_s: float = LOCK_WAIT_S) -> None:
-        if os.environ.get("SUNLEDGER_DATABASE_URL"):
-            # Going on with SQLite would put the data where the user does not expect it.
-            raise InputError(
-                "SUNLEDGER_DATABASE_URL is set, but this version keeps its data only in SQLite, "
-                "in SUNLEDGER_HOME. Unset it."
-            )
+    def begin_reading(self, connection: Connection) -> None: ...
+    def begin_writing(self, connection: Connection, site_ids: Collection[str] | None) -> None: ...
+    def only_one(self, name: str) -> AbstractContextManager[bool]: ...
+    def migrating(self) -> AbstractContextManager[Connection]: ...
+
+
+class Store:
+    """The database and its home folder, created or brought up to date on opening.
+
+    `database_url` names a PostgreSQL database, and defaults to SUNLEDGER_DATABASE_URL. With none,
+    or with "", the data is in a SQLite file in the home folder.
+    """
+
+    def __init__(
+        self,
+        home: Path | str | None = None,
+        lock_wait_s: float = LOCK_WAIT_S,
+        *,
+        database_url: str | None = None,
+    ) -> None:
         self.home = (default_home() if home is None else Path(home)).absolute()
-        path = self.home / DATABASE_FILE
+        if database_url is None:
+            database_url = os.environ.get("SUNLEDGER_DATABASE_URL", "")
+        # It may hold a password: show `place` instead.
+        self.database_url = database_url
         try:
             self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not path.exists():
-                path.touch(mode=0o600)
+            self.backend = _backend(self.home, database_url, lock_wait_s)
         except OSError as error:
             raise InputError(
                 f"Cannot keep data in {self.home}: {error.strerror}. "
                 "Set SUNLEDGER_HOME to a folder that you can write to."
             ) from None
-        self.engine = create_engine(
-            "sqlite:///" + DATABASE_FILE,
-            # We issue BEGIN ourselves: the driver's own comes too late to guard a read.
-            creator=lambda: sqlite3.connect(
-                path, timeout=lock_wait_s, isolation_level=None, check_same_thread=False
-            ),
-            max_overflow=-1,
-        )
-        event.listen(self.engine, "connect", _set_pragmas)
+        self.engine, self.place = self.backend.engine, self.backend.place
         migrate(self)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """One consistent view. It blocks no writer."""
         with self.engine.connect() as connection:
-            connection.exec_driver_sql("BEGIN")
+            self.backend.begin_reading(connection)
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """All or nothing, one writer at a time. Keep it short: ingest waits meanwhile."""
+    def writing(self, site_ids: Collection[str] | None = None) -> Iterator[Connection]:
+        """All or nothing, one writer at a time. Keep it short: ingest waits meanwhile.
+
+        Name the sites if no others' rows change. On PostgreSQL only their writers then wait.
+        """
         with self.engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            self.backend.begin_writing(connection, site_ids)
             yield connection
+
+    def only_one(self, name: str) -> AbstractContextManager[bool]:
+        """Whether we alone hold this name, among all processes on this store. It does not wait.
+
+        The name is free again when its holder ends, or on PostgreSQL loses its connection.
+        """
+        return self.backend.only_one(name)
 
     def close(self) -> None:
         self.engine.dispose()
 
 
-def _set_pragmas(connection: sqlite3.Connection, _record: Any) -> None:
-    # FULL, because a reading is acknowledged once its commit returns.
-    for pragma in ("synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864"):
-        connection.execute(f"PRAGMA {pragma}")
+def _backend(home: Path, database_url: str, lock_wait_s: float) -> Backend:
+    if not database_url:
+        return Sqlite(home, lock_wait_s)
+    # Imported here so that a home on SQLite never loads the driver.
+    from monitor.store.postgresql import Postgresql
 
-
-def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that takes an ON CONFLICT clause."""
-    if connection.dialect.name == "postgresql":
-        return postgresql.insert(table)
-    return sqlite.insert(table)
+    return Postgresql(database_url, lock_wait_s)

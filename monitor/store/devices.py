@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, select, update
 from monitor.model.energy import Channel
 from monitor.model.readings import FILE_SOURCE_PREFIX, Reading, ReadingFlag, SeriesKey, SeriesKind
 from monitor.store.counters import SITES_CHANGED, raise_counter
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.readings import add_rows
 from monitor.store.tables.devices import device_profiles, device_statuses, rejections
 from monitor.store.tables.intervals import series
@@ -133,7 +133,8 @@ def add_rejections(connection: Connection, found: Collection[Rejection]) -> None
         insert.on_conflict_do_update(
             index_elements=Rejection._fields[:4], set_={**fresh, "message_count": total}
         ),
-        [rejection._asdict() for rejection in found],
+        # In one order, so that two ingest processes cannot deadlock on the rows of no site.
+        [rejection._asdict() for rejection in sorted(found)],
     )
 
 

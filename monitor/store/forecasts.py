@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from sqlalchemy import Connection, func, or_, select
 
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.payback import forecast_months, forecasts, standings
 
 

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, selec
 from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind
-from monitor.store.database import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.stale import mark_stale
 from monitor.store.tables.intervals import interval_days, series
 
@@ -25,7 +25,7 @@ _SERIES_OF_SITE = (
 _PACKED_DAYS = (
     select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
     .where(
-        interval_days.c.series_id.in_(bindparam("series_ids")),
+        among(interval_days.c.series_id, "series_ids"),
         interval_days.c.day.between(bindparam("first_day"), bindparam("last_day")),
     )
     .order_by(interval_days.c.series_id)
@@ -40,10 +40,11 @@ class StoredSeries(NamedTuple):
 
 def ensure_series(connection: Connection, key: SeriesKey, rank: int | None = None) -> StoredSeries:
     values = dict(zip(_KEY_COLUMNS, map(str, key), strict=True))
-    connection.execute(
-        upsert(connection, series).values(rank=rank, **values).on_conflict_do_nothing()
-    )
-    row = connection.execute(select(series.c.id, series.c.rank).filter_by(**values)).one()
+    # Looked for first, since on PostgreSQL even an insert that does nothing uses up an id.
+    row = connection.execute(select(series.c.id, series.c.rank).filter_by(**values)).first()
+    if row is None:
+        added = series.insert().values(rank=rank, **values).returning(series.c.id, series.c.rank)
+        row = connection.execute(added).one()
     return StoredSeries(row.id, key, row.rank)
 
 

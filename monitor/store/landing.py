@@ -1,7 +1,8 @@
 """Committing large batches cheaply.
 
 A batch from a fleet has a reading or two for each of thousands of series, and filing it would
-rewrite a page for each. So it is committed as one row, and many batches are filed together.
+make SQLite rewrite a page for each. So it is committed as one row, and many are filed together.
+PostgreSQL has no such cost, and there nothing lands.
 """
 
 from collections.abc import Iterable, Mapping

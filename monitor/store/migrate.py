@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from filelock import FileLock
 from sqlalchemy import Connection, inspect
-from sqlalchemy.exc import DatabaseError, OperationalError
+from sqlalchemy.exc import DatabaseError, OperationalError, ProgrammingError
 
 from monitor.model.errors import InputError
 
@@ -23,40 +22,47 @@ def known_revisions() -> list[str]:
 def migrate(store: "Store") -> None:
     if _is_current(store):
         return
+    try:
+        with store.backend.migrating() as connection:
+            upgrade(connection)
+    except ProgrammingError as error:
+        raise InputError(
+            f"Cannot make the tables in {store.place}: {str(error.orig).splitlines()[0]}. "
+            "Give Sunledger a database of its own, and let its user own that database."
+        ) from None
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
     from alembic import command
     from alembic.config import Config
 
-    # SQLite does not wait for its lock when changing the journal mode, so we take turns.
-    with FileLock(store.home / "migrate.lock"):
-        with store.engine.connect() as connection:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-        with store.writing() as connection:
-            config = Config(attributes={"connection": connection})
-            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-            command.upgrade(config, "head")
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, revision)
+
+
+def revision_of(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
 
 
 def _is_current(store: "Store") -> bool:
     try:
         with store.reading() as connection:
-            revision = _revision(connection)
+            revision = revision_of(connection)
     except OperationalError:
         raise
     except DatabaseError as error:
+        cure = "check its user's rights" if store.database_url else "use another SUNLEDGER_HOME"
         raise InputError(
-            f"The store in {store.home} cannot be read ({error.orig}). Restore it from a backup, "
-            "or set SUNLEDGER_HOME to another folder."
+            f"The store in {store.place} cannot be read ({error.orig}). Restore it from a backup, "
+            f"or {cure}."
         ) from None
     known = known_revisions()
     if revision is not None and revision not in known:
         raise InputError(
-            f"The store in {store.home} was written by a newer Sunledger (format {revision}; this "
+            f"The store in {store.place} was written by a newer Sunledger (format {revision}; this "
             f"version knows up to {known[-1]}). Upgrade Sunledger. Nothing was changed."
         )
     return revision == known[-1]
-
-
-def _revision(connection: Connection) -> str | None:
-    if not inspect(connection).has_table("alembic_version"):
-        return None
-    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, insert, select, update
 
 from monitor.model.incident import Incident
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.incidents import OPEN, STANDING, incidents_where
 from monitor.store.tables.health import assessments, incidents, notices, notification_targets
 

@@ -13,7 +13,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.finance.promise import Promise, Promised
 from monitor.finance.returns import Floats
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.payback import promised_years, promises
 from monitor.store.tariffs import load_snapshot
 

@@ -7,6 +7,7 @@ from operator import itemgetter
 from sqlalchemy import Connection, delete
 
 from monitor.model.readings import Reading, SeriesKey
+from monitor.store.dialects import is_postgresql
 from monitor.store.tables.readings import reading_days, readings, unmetered
 from monitor.store.tables.reviews import counter_decisions, counter_events
 
@@ -17,12 +18,25 @@ _SERIES_ID = itemgetter(0)
 _INSERT_READINGS = (
     "INSERT INTO readings"
     " (series_id, time_ms, value_milli, arrival_ms, flags, stated_ms, meter_serial)"
-    " VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+    " {rows} ON CONFLICT DO NOTHING"
 )
 _MARK_UNMETERED = (
-    "INSERT INTO unmetered (series_id, from_ms, to_ms, mark_count) VALUES (?, ?, ?, 1)"
-    " ON CONFLICT (series_id) DO UPDATE SET from_ms = min(from_ms, excluded.from_ms),"
-    " to_ms = max(to_ms, excluded.to_ms), mark_count = mark_count + 1"
+    "INSERT INTO unmetered (series_id, from_ms, to_ms, mark_count) {rows}"
+    " ON CONFLICT (series_id) DO UPDATE SET from_ms = {min}(unmetered.from_ms, excluded.from_ms),"
+    " to_ms = {max}(unmetered.to_ms, excluded.to_ms), mark_count = unmetered.mark_count + 1"
+)
+_SQLITE = (
+    _INSERT_READINGS.format(rows="VALUES (?, ?, ?, ?, ?, ?, ?)"),
+    _MARK_UNMETERED.format(rows="VALUES (?, ?, ?, 1)", min="min", max="max"),
+)
+# A column at a time, as arrays: a third of the cost of a row at a time.
+_POSTGRESQL = (
+    _INSERT_READINGS.format(rows=f"SELECT * FROM unnest({'%s::bigint[], ' * 6}%s::text[])"),
+    _MARK_UNMETERED.format(
+        rows="SELECT *, 1 FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[])",
+        min="least",
+        max="greatest",
+    ),
 )
 
 
@@ -47,9 +61,14 @@ def add_rows(connection: Connection, rows: Iterable[Row]) -> None:
     for series_id, own in groupby(ordered, _SERIES_ID):
         times_ms = [row[1] for row in own]
         spans.append((series_id, min(times_ms), max(times_ms)))
-    if ordered:
-        connection.exec_driver_sql(_INSERT_READINGS, ordered)
-        connection.exec_driver_sql(_MARK_UNMETERED, spans)
+    if not ordered:
+        return
+    if is_postgresql(connection):
+        connection.exec_driver_sql(_POSTGRESQL[0], tuple(map(list, zip(*ordered, strict=True))))
+        connection.exec_driver_sql(_POSTGRESQL[1], tuple(map(list, zip(*spans, strict=True))))
+    else:
+        connection.exec_driver_sql(_SQLITE[0], ordered)
+        connection.exec_driver_sql(_SQLITE[1], spans)
 
 
 def delete_readings(connection: Connection, series_id: int) -> None:

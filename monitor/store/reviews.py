@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, bindparam, delete, select
 
 from monitor.metering.events import DOUBTFUL_KINDS, Decision, Event, EventKind, Verdict
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.intervals import series
 from monitor.store.tables.reviews import counter_decisions, counter_events
 

@@ -11,7 +11,7 @@ from monitor.metering.events import OPEN_MS
 from monitor.metering.samples import Samples
 from monitor.metering.spread import DAY_MS, Integers
 from monitor.model.readings import ReadingFlag
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.readings import reading_days, readings
 
 _ROWS_AT_ONCE = 50_000

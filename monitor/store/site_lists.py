@@ -1,22 +1,17 @@
 """Lists across many sites, cut to a viewer's and to one page by the database."""
 
-import json
 from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
 from sqlalchemy import (
-    ARRAY,
     JSON,
     ColumnElement,
     Connection,
     Row,
     Select,
-    String,
-    any_,
     case,
     cast,
     func,
-    literal,
     or_,
     select,
     true,
@@ -24,6 +19,7 @@ from sqlalchemy import (
 )
 
 from monitor.metering.events import DOUBTFUL_KINDS
+from monitor.store import dialects
 from monitor.store.incidents import OPEN, STANDING
 from monitor.store.tables.health import assessments, incidents
 from monitor.store.tables.intervals import series
@@ -40,12 +36,12 @@ Page = tuple[Sequence[Row[Any]], int]
 def site_names(connection: Connection, among: Among, most: int | None = None) -> dict[str, str]:
     """By id. A site without a name goes by its id."""
     query = select(sites.c.id, func.coalesce(_name(connection), sites.c.id))
-    query = query.where(_among(connection, sites.c.id, among)).order_by(sites.c.id).limit(most)
+    query = query.where(_among(sites.c.id, among)).order_by(sites.c.id).limit(most)
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def sites_by_currency(connection: Connection, among: Among) -> dict[str, int]:
-    query = select(sites.c.currency, func.count()).where(_among(connection, sites.c.id, among))
+    query = select(sites.c.currency, func.count()).where(_among(sites.c.id, among))
     return {row[0]: row[1] for row in connection.execute(query.group_by(sites.c.currency))}
 
 
@@ -59,7 +55,7 @@ def open_losses(connection: Connection, among: Among) -> Sequence[Row[Any, int, 
         .filter(incidents.c.losing_minor_per_day.is_not(None))
         .label("priced_milliwh"),
     )
-    query = query.join_from(incidents, sites).where(OPEN, _among(connection, sites.c.id, among))
+    query = query.join_from(incidents, sites).where(OPEN, _among(sites.c.id, among))
     return connection.execute(query.group_by(sites.c.currency).order_by(sites.c.currency)).all()
 
 
@@ -105,13 +101,13 @@ def fleet_page(
         .outerjoin(standings, standings.c.site_id == sites.c.id)
         .outerjoin(assessments, assessments.c.site_id == sites.c.id)
         .where(
-            _among(connection, sites.c.id, among),
+            _among(sites.c.id, among),
             shown[show],
             losing.c.of_kind > 0 if kind else true(),
         )
     )
     if search:
-        # SQLite folds the case of ASCII letters alone.
+        # The databases fold the case of ASCII letters alone.
         spellings = {search, search.lower(), search.title(), search.upper()}
         columns = (sites.c.id, sites.c.account, _name(connection))
         found = (column.icontains(s, autoescape=True) for column in columns for s in spellings)
@@ -123,7 +119,7 @@ def fleet_page(
 def incidents_page(connection: Connection, among: Among, only_open: bool, rows: range) -> Page:
     """Ids: the open ones first, of those the unacknowledged, and then the newest."""
     query = select(incidents.c.id).where(
-        OPEN if only_open else STANDING, _among(connection, incidents.c.site_id, among)
+        OPEN if only_open else STANDING, _among(incidents.c.site_id, among)
     )
     seen = case((OPEN & incidents.c.acknowledged_ms.is_(None), 0), (OPEN, 1), else_=2)
     order = (seen, incidents.c.first_day.desc(), incidents.c.id)
@@ -136,7 +132,7 @@ def doubtful_sites_page(connection: Connection, among: Among, rows: range) -> Pa
         select(series.c.site_id)
         .join(counter_events, counter_events.c.series_id == series.c.id)
         .where(counter_events.c.kind.in_(DOUBTFUL_KINDS), counter_events.c.verdict.is_(None))
-        .where(series.c.panel_input == "", _among(connection, series.c.site_id, among))
+        .where(series.c.panel_input == "", _among(series.c.site_id, among))
     )
     return _page(connection, query.distinct().order_by(series.c.site_id), rows)
 
@@ -153,16 +149,11 @@ def _weight(minor_per_milliwh: float | None) -> ColumnElement[Any]:
     return func.coalesce(incidents.c.losing_minor_per_day, milliwh * minor_per_milliwh)
 
 
-def _among(connection: Connection, column: ColumnElement[str], among: Among) -> ColumnElement[bool]:
-    """As one parameter, because a fleet may have more sites than a query may have parameters."""
-    if among is None:
-        return true()
-    if connection.dialect.name == "postgresql":
-        return column == any_(literal(list(among), ARRAY(String)))
-    return column.in_(select(func.json_each(json.dumps(sorted(among))).table_valued("value")))
+def _among(column: ColumnElement[str], visible: Among) -> ColumnElement[bool]:
+    return true() if visible is None else dialects.among(column, visible)
 
 
 def _name(connection: Connection) -> ColumnElement[str]:
-    as_json = cast if connection.dialect.name == "postgresql" else type_coerce
+    as_json = cast if dialects.is_postgresql(connection) else type_coerce
     name: ColumnElement[str] = as_json(sites.c.document, JSON)["name"].as_string()
     return name

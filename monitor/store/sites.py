@@ -5,7 +5,7 @@ from sqlalchemy import Connection, bindparam, select
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
 from monitor.store.counters import SITES_CHANGED, raise_counter
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.sites import sites
 
 _CURRENCY = select(sites.c.currency).where(sites.c.id == bindparam("site_id"))

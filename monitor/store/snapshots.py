@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Row, Table, func, or_, select
 
 from monitor.model.readings import FILE_SOURCE_PREFIX
 from monitor.reconciliation.cases import State
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.incidents import OPEN
 from monitor.store.tables.cases import cases, utility_figures
 from monitor.store.tables.health import assessments, incidents

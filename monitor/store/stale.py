@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, case, select, update
 
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.sites import stale
 
 

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from monitor.finance.standing import Standing, standing_of
 from monitor.model.ledger import opening_balance
 from monitor.model.money import from_minor, to_minor
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.ledger import read_entries
 from monitor.store.promises import keep_extension, load_promise, whole_promise
 from monitor.store.statements import settled_periods

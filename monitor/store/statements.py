@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from monitor.finance.statement import Statement, Status
 from monitor.model.calendar import Period
 from monitor.model.energy import Channel, Intervals, Quality
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.ledger import acceptances, statements
 
 _JSON = TypeAdapter(Statement)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, select
 
 from monitor.finance.statement import Status
 from monitor.model.calendar import month_label
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.ledger import statements
 from monitor.store.tables.summaries import summarised_periods, summary_wishes
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from monitor.model.errors import InputError, suggest
 from monitor.sources.disk import read_text, shipped
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.tariffs import tariff_prices, tariff_snapshots, tariff_texts, tariffs
 from monitor.tariffs import Tariff, TariffSource, parse_tariff
 

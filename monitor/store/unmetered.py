@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, case, delete, exists, select
 
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.intervals import StoredSeries, series_of
 from monitor.store.tables.intervals import series
 from monitor.store.tables.readings import readings, unmetered

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from monitor.model.accounts import Role
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.accounts import grants, private_tariffs, sessions, tokens, users
 from monitor.store.tables.sites import sites
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from monitor.model.site import Site
 from monitor.model.weather import HOURS_PER_DAY, TYPICAL_FIRST_HOUR, Column, Weather
-from monitor.store.database import upsert
+from monitor.store.dialects import upsert
 from monitor.store.tables.weather import typical_years, weather_calls, weather_days
 
 

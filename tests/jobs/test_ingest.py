@@ -9,7 +9,7 @@ from sqlalchemy.exc import OperationalError
 
 from monitor.jobs.intake import ingest as ingest_module
 from monitor.jobs.intake.ingest import MAX_SERIES_PER_DEVICE, MAX_UNLISTED_DEVICES, OUTCOMES, Ingest
-from monitor.store.database import DATABASE_FILE, Store
+from monitor.store.database import Store
 from tests.support.device_samples import SAMPLES
 from tests.support.devices import connect, message, ms, outcomes, report, stored, values
 from tests.support.sites import put_site
@@ -199,10 +199,8 @@ def test_a_batch_can_be_given_again_after_a_rollback(store, monkeypatch):
 def test_a_locked_database_raises_and_loses_nothing(home):
     with closing(Store(home, lock_wait_s=0.01)) as store:
         ingest = connect(store, {})
-        with closing(sqlite3.connect(home / DATABASE_FILE)) as other:
-            other.execute("BEGIN IMMEDIATE")
-            with pytest.raises(OperationalError):
-                ingest.store_batch([message(TOPIC, GOOD)])
+        with store.writing(["home"]), pytest.raises(OperationalError):
+            ingest.store_batch([message(TOPIC, GOOD)])
         ingest.store_batch([message(TOPIC, GOOD)])
         assert values(store) == GOOD_VALUES
 

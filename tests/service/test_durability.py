@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 import psutil
 import pytest
 
-from monitor.store.database import DATABASE_FILE
+from monitor.store.sqlite import DATABASE_FILE
 from tests.support.brokers import Device, Mosquitto, Served
 from tests.support.native import message, stored_numbers
 from tests.support.needs import wait_until

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from monitor.service.broker_config import subjects_of
-from monitor.store.database import DATABASE_FILE
+from monitor.store.sqlite import DATABASE_FILE
 from tests.support.books import Books
 from tests.support.brokers import Device, Served
 from tests.support.native import message, stored_numbers

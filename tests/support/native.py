@@ -3,6 +3,8 @@
 import json
 from datetime import timedelta
 
+from sqlalchemy import text
+
 from monitor.store.landing import file_landed
 from tests.support.sites import utc
 
@@ -19,9 +21,9 @@ def message(number, site="home"):
 def stored_numbers(store, site="home"):
     query = (
         "SELECT value_milli FROM readings JOIN series ON series.id = series_id"
-        " WHERE site_id = ? ORDER BY time_ms"
+        " WHERE site_id = :site ORDER BY time_ms"
     )
     file_landed(store)
     with store.reading() as connection:
-        values = connection.exec_driver_sql(query, (site,)).scalars()
+        values = connection.scalars(text(query), {"site": site})
         return [(milliwh // 1000 - 5000) // 10 for milliwh in values]

@@ -35,7 +35,7 @@ def demo(http_port: Port = None, mqtt_port: Port = None) -> None:
     start_logging()
     with (
         tempfile.TemporaryDirectory(prefix="sunledger-demo-") as folder,
-        closing(Store(folder)) as store,
+        closing(Store(folder, database_url="")) as store,
     ):
         sites = demo_sites(now().date())
         logins = load_history(store, sites, now(), tell)

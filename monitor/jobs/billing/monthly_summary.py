@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
-from filelock import FileLock, Timeout
 from sqlalchemy import Connection
 
 from monitor.finance.standing import Standing
@@ -49,13 +48,12 @@ def set_summary(store: Store, site_id: str, wanted: bool) -> None:
 
 def send_summaries(store: Store, now: datetime) -> list[str]:
     """Returns the sites at which a target failed. A summary that none took stays due."""
-    try:
-        with FileLock(store.home / "summary.lock", timeout=0):
-            with store.reading() as connection:
-                due = awaiting_summary(connection, now.date() - _NEWS_FOR)
-            return sorted({site_id for site_id, start in due if not _send(store, site_id, start)})
-    except Timeout:
-        return []
+    with store.only_one("summary") as alone:
+        if not alone:
+            return []
+        with store.reading() as connection:
+            due = awaiting_summary(connection, now.date() - _NEWS_FOR)
+        return sorted({site_id for site_id, start in due if not _send(store, site_id, start)})
 
 
 def _send(store: Store, site_id: str, start: date) -> bool:

@@ -75,7 +75,7 @@ def post_recurring_costs(
     with store.reading() as connection:
         having = sites_with_recurring_costs(connection)
     for site_id in sorted(having if site_ids is None else having.intersection(site_ids)):
-        with store.writing() as connection:
+        with store.writing([site_id]) as connection:
             _post_due(connection, load_site(connection, site_id), now)
 
 

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from pydantic import ValidationError
@@ -25,7 +25,7 @@ from monitor.sources.devices.outcomes import (
 from monitor.sources.devices.profile import shipped_profiles
 from monitor.sources.devices.routing import Route, Router, route_among
 from monitor.sources.devices.topics import NATIVE_ROOT, fill
-from monitor.store.counters import SITES_CHANGED, read_counter
+from monitor.store.counters import SITES_CHANGED, SITES_ERASED, read_counter
 from monitor.store.database import Store
 from monitor.store.devices import (
     Rejection,
@@ -36,6 +36,7 @@ from monitor.store.devices import (
     save_statuses,
     undo_skew,
 )
+from monitor.store.dialects import is_postgresql
 from monitor.store.landing import file_landed, land_readings
 from monitor.store.readings import add_readings
 from monitor.store.sites import all_sites
@@ -76,6 +77,8 @@ class Ingest:
                 return False
             profiles, sites = load_profiles(connection), all_sites(connection)
             series_ids = device_series(connection)
+            self._erasures = read_counter(connection, SITES_ERASED)
+            self._lands = not is_postgresql(connection)
         self._bindings = [binding for site in sites for binding in usable_bindings(site, profiles)]
         self._sites = {site.id: site for site in sites}
         self._router = Router(self._bindings)
@@ -94,11 +97,22 @@ class Ingest:
                 found[fill(keepalive.topic, binding.settings)] = payload.encode()
         return list(found.items())
 
-    def store_batch(self, messages: Iterable[Message]) -> Mapping[str, int]:
+    def store_batch(self, messages: Sequence[Message]) -> Mapping[str, int]:
         """Store all in one transaction, and count the messages by outcome.
 
         If the database raises, nothing has changed and the same batch can be given again.
         """
+        while True:
+            with suppress(_SiteErasedError):
+                return self._store_batch(messages)
+
+    def rest(self) -> None:
+        """Call it when messages pause: it files the batches that have only landed."""
+        if self._landed:
+            file_landed(self._store)
+            self._landed = 0
+
+    def _store_batch(self, messages: Sequence[Message]) -> Mapping[str, int]:
         self.refresh()
         if self._landed >= _MOST_LANDED:
             self.rest()
@@ -113,12 +127,6 @@ class Ingest:
             raise
         self._decoder.commit()
         return batch.counts
-
-    def rest(self) -> None:
-        """Call it when messages pause: it files the batches that have only landed."""
-        if self._landed:
-            file_landed(self._store)
-            self._landed = 0
 
     def _decode(self, messages: Iterable[Message], batch: "_Batch") -> None:
         routes, series_ids, decode = self._routes, self._series_ids, self._decoder.decode
@@ -149,10 +157,17 @@ class Ingest:
         if not (batch.readings or batch.rejections or self._decoder.statuses):
             return
         series_ids, misdated = self._series_ids, self._decoder.misdated
-        large = len(batch.readings) >= _LARGE_BATCH and not misdated
+        large = self._lands and len(batch.readings) >= _LARGE_BATCH and not misdated
         if misdated:
             self.rest()
-        with self._store.writing() as connection:
+        site_ids = {reading.key.site for reading in batch.readings}
+        site_ids.update(rejection.site_id for rejection in batch.rejections.values())
+        site_ids.update(site_id for site_id, _ in self._decoder.statuses)
+        site_ids.update(device[0] for device, _ in misdated)
+        with self._store.writing(site_ids) as connection:
+            if read_counter(connection, SITES_ERASED) != self._erasures:
+                self._version = None
+                raise _SiteErasedError
             added = add_series(connection, batch.new_series) if batch.new_series else {}
             keep = land_readings if large else add_readings
             keep(connection, batch.readings, series_ids | added if added else series_ids)
@@ -246,6 +261,10 @@ class Ingest:
         timed = [each for each in latest if each and not each.flags & ReadingFlag.TIMED_ON_ARRIVAL]
         last = max(timed, key=lambda reading: reading.time_ms, default=None)
         return last and resumed(last.time_ms, last.stated_ms, last.arrival_ms)
+
+
+class _SiteErasedError(Exception):
+    """It happened while a batch was being decoded, so the batch must be decoded again."""
 
 
 class _Batch:

@@ -143,7 +143,7 @@ def _commit(store: Store, results: list[_Result], now: datetime, failures: dict[
     """Write the results, and empty the list."""
     if not results:
         return
-    with store.writing() as connection:
+    with store.writing({result.stored.key.site for result in results}) as connection:
         for site_id, own in groupby(results, lambda result: result.stored.key.site):
             with _contained(site_id, failures), connection.begin_nested():
                 for result in own:

@@ -71,7 +71,7 @@ def _thin_oldest_days(store: Store, site: Site, stored: StoredSeries, cutoff_ms:
     old &= (samples.arrival_ms < cutoff_ms) & (samples.flags & ReadingFlag.BY_HAND.value == 0)
     rules = Rules.for_series(site, stored.key)
     kept = thin_samples(samples, old, rules, decisions, window.anchor_ms)
-    with store.writing() as connection:
+    with store.writing([site.id]) as connection:
         # A late reading, or an undone import, has changed these days: leave them for next time.
         if count_raw(connection, stored.id, days) != raw_count:
             return 0

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from filelock import FileLock, Timeout
-
 from monitor.model.calendar import epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.incident import Incident
@@ -84,15 +82,14 @@ def send_site_message(store: Store, site_id: str, title: str, body: str) -> Deli
 
 def send_notifications(store: Store, now: datetime) -> Delivery:
     """One message to each target that has news: incidents that opened, and that ended."""
-    try:
-        # The service and a command must not both send the same news.
-        with FileLock(store.home / "notify.lock", timeout=0):
-            with store.reading() as connection:
-                targets = notices.read_targets(connection)
-            due = [target for target in targets if target.retry_ms <= epoch_ms(now)]
-            outcomes = {target.id: _tell(store, target, now) for target in due}
-    except Timeout:
-        return Delivery()
+    # The service and a command must not both send the same news.
+    with store.only_one("notify") as alone:
+        if not alone:
+            return Delivery()
+        with store.reading() as connection:
+            targets = notices.read_targets(connection)
+        due = [target for target in targets if target.retry_ms <= epoch_ms(now)]
+        outcomes = {target.id: _tell(store, target, now) for target in due}
     return Delivery(*(tuple(k for k, v in outcomes.items() if v is ok) for ok in (True, False)))
 
 

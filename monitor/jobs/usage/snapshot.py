@@ -63,7 +63,7 @@ def _take(
         if time.monotonic() >= stop_s:
             break
     if rows:
-        with store.writing() as connection:
+        with store.writing([str(row["site_id"]) for row in rows]) as connection:
             save_snapshots(connection, table, rows)
     return failed
 
