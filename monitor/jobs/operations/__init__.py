@@ -1,0 +1,1 @@
+"""Looking after a store: backups, moving it, checking it, and handing over or erasing a site."""
