@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Engine
 
 from monitor.model.errors import InputError
 from monitor.store.migrate import migrate
+from monitor.store.moved import refuse_if_moved, warn_if_left_behind
 from monitor.store.sqlite import Sqlite
 
 LOCK_WAIT_S = 60
@@ -18,6 +19,10 @@ LOCK_WAIT_S = 60
 
 def default_home() -> Path:
     return Path(os.environ.get("SUNLEDGER_HOME") or user_data_path("sunledger")).expanduser()
+
+
+def default_url() -> str:
+    return os.environ.get("SUNLEDGER_DATABASE_URL", "")
 
 
 class Backend(Protocol):
@@ -46,20 +51,14 @@ class Store:
         database_url: str | None = None,
     ) -> None:
         self.home = (default_home() if home is None else Path(home)).absolute()
-        if database_url is None:
-            database_url = os.environ.get("SUNLEDGER_DATABASE_URL", "")
         # It may hold a password: show `place` instead.
-        self.database_url = database_url
-        try:
-            self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.backend = _backend(self.home, database_url, lock_wait_s)
-        except OSError as error:
-            raise InputError(
-                f"Cannot keep data in {self.home}: {error.strerror}. "
-                "Set SUNLEDGER_HOME to a folder that you can write to."
-            ) from None
+        self.database_url = default_url() if database_url is None else database_url
+        self.backend = open_backend(self.home, self.database_url, lock_wait_s)
         self.engine, self.place = self.backend.engine, self.backend.place
         migrate(self)
+        if self.database_url:
+            with self.reading() as connection:
+                warn_if_left_behind(self.home, connection, self.place)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -89,9 +88,18 @@ class Store:
         self.engine.dispose()
 
 
-def _backend(home: Path, database_url: str, lock_wait_s: float) -> Backend:
-    if not database_url:
-        return Sqlite(home, lock_wait_s)
+def open_backend(home: Path, database_url: str, lock_wait_s: float = LOCK_WAIT_S) -> Backend:
+    """The database as it is, neither checked nor brought up to date."""
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not database_url:
+            refuse_if_moved(home)
+            return Sqlite(home, lock_wait_s)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep data in {home}: {error.strerror}. "
+            "Set SUNLEDGER_HOME to a folder that you can write to."
+        ) from None
     # Imported here so that a home on SQLite never loads the driver.
     from monitor.store.postgresql import Postgresql
 
