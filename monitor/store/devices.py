@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, select, update
 from monitor.model.energy import Channel
 from monitor.model.readings import FILE_SOURCE_PREFIX, Reading, ReadingFlag, SeriesKey, SeriesKind
 from monitor.store.counters import SITES_CHANGED, raise_counter
-from monitor.store.dialects import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.readings import add_rows
 from monitor.store.tables.devices import device_profiles, device_statuses, rejections
 from monitor.store.tables.intervals import series
@@ -31,7 +31,7 @@ class Rejection(NamedTuple):
 
 
 def profile_documents(connection: Connection) -> dict[str, str]:
-    query = select(device_profiles.c.id, device_profiles.c.document)
+    query = select(device_profiles.c.id, device_profiles.c.document).order_by("id")
     return {row.id: row.document for row in connection.execute(query)}
 
 
@@ -49,7 +49,7 @@ def device_series(
     query = select(series.c.id, *(series.c[name] for name in _KEY_COLUMNS))
     query = query.where(~series.c.source.startswith(FILE_SOURCE_PREFIX)).order_by(series.c.id)
     if site_ids is not None:
-        query = query.where(series.c.site_id.in_(site_ids))
+        query = query.where(among(series.c.site_id, site_ids))
     return {
         SeriesKey(site, source, Channel(channel), SeriesKind(kind), *rest): series_id
         for series_id, site, source, channel, kind, *rest in connection.execute(query)
@@ -143,6 +143,6 @@ def read_rejections(connection: Connection, site_id: str) -> list[Rejection]:
     query = (
         select(*(rejections.c[name] for name in Rejection._fields))
         .where(rejections.c.site_id == site_id)
-        .order_by(rejections.c.last_ms.desc())
+        .order_by(rejections.c.last_ms.desc(), *rejections.primary_key)
     )
     return [Rejection(*row) for row in connection.execute(query)]

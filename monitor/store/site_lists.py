@@ -154,6 +154,8 @@ def _among(column: ColumnElement[str], visible: Among) -> ColumnElement[bool]:
 
 
 def _name(connection: Connection) -> ColumnElement[str]:
+    # A NUL anywhere in one site's document would make the whole query fail on PostgreSQL.
+    document = func.replace(sites.c.document, r"\u0000", r"\ufffd")
     as_json = cast if dialects.is_postgresql(connection) else type_coerce
-    name: ColumnElement[str] = as_json(sites.c.document, JSON)["name"].as_string()
+    name: ColumnElement[str] = as_json(document, JSON)["name"].as_string()
     return name

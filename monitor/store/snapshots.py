@@ -64,7 +64,7 @@ def save_snapshots(
 def read_live(connection: Connection) -> Rows:
     own = live_snapshots.c
     query = select(own.site_id, own.made_ms, own.last_reading_ms, own.document)
-    return connection.execute(query).all()
+    return connection.execute(query.order_by(own.site_id)).all()
 
 
 def read_totals(connection: Connection, site_id: str | None = None) -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from fastapi.params import Form
+from sqlalchemy.exc import OperationalError
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -70,7 +71,11 @@ class Guard:
             return await PlainTextResponse(hint, 400)(scope, receive, send)
         if _is_for_anyone(request):
             return await self._app(scope, receive, send)
-        identity = await run_in_threadpool(identify, request)
+        try:
+            identity = await run_in_threadpool(identify, request)
+        except OperationalError as error:
+            # The application's own handlers lie further in.
+            return await refusal(request, error)(scope, receive, send)
         if identity.open and not _is_local(request):
             hint = "There is no account yet. Run `sunledger user add NAME --role admin`."
             return await PlainTextResponse(hint, 403)(scope, receive, send)

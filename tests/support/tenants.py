@@ -3,11 +3,11 @@
 import re
 import shutil
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import date
 
 import uvicorn
-from sqlalchemy import insert, select
+from sqlalchemy import func, insert, select
 from starlette.testclient import TestClient
 
 from monitor.jobs.access.logins import issue_token, sign_in
@@ -19,6 +19,7 @@ from monitor.service.ports import LOOPBACK, listen
 from monitor.service.runtime import Service
 from monitor.service.settings import Settings
 from monitor.store.database import Store
+from monitor.store.dialects import upsert
 from monitor.store.tables import whole_schema
 from monitor.store.tables.health import incidents
 from monitor.web.app import build_app
@@ -97,7 +98,11 @@ class Web:
     @classmethod
     def copied(cls, original, secrets, home):
         shutil.copytree(original, home, dirs_exist_ok=True)
-        return cls(Store(home), secrets)
+        store = Store(home)
+        if store.database_url:
+            with closing(Store(home, database_url="")) as source:
+                _copy_rows(source, store)
+        return cls(store, secrets)
 
     def client(self, address="127.0.0.1", url="http://localhost", **options):
         return TestClient(self.app, url, follow_redirects=False, client=(address, 1), **options)
@@ -141,6 +146,16 @@ class Web:
             finally:
                 server.should_exit = True
                 thread.join()
+
+
+def _copy_rows(source, target):
+    with source.reading() as reading, target.writing() as writing:
+        for table in whole_schema().sorted_tables:
+            if rows := reading.execute(select(table)).mappings().all():
+                writing.execute(upsert(writing, table).on_conflict_do_nothing(), rows)
+                if (serial := table.autoincrement_column) is not None:
+                    sequence = func.pg_get_serial_sequence(table.name, serial.name)
+                    writing.execute(select(func.setval(sequence, func.max(serial))))
 
 
 def csrf_of(page):

@@ -8,6 +8,7 @@ from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
 
 from monitor.jobs.setup.weather_choice import modelled_generation, typical_generation
 from monitor.jobs.usage.energy import read_generators, read_site_energy, reported_slots
@@ -62,6 +63,9 @@ class Neighbourhood:
         if key not in self._read:
             try:
                 self._read[key] = _read_witness(connection, site, before)
+            except DBAPIError:
+                # It is no fault of the neighbour's, and on PostgreSQL it ends the transaction.
+                raise
             except Exception:
                 log.exception("Site %s cannot serve as a neighbour", site.id)
                 self._read[key] = None
