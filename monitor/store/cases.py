@@ -1,4 +1,4 @@
-"""Queries on cases. A case is never deleted, and its history only grows."""
+"""Queries on cases. A case goes only with its site, and its history only grows."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +11,16 @@ from monitor.model.errors import InputError
 from monitor.model.money import to_minor
 from monitor.reconciliation.cases import Case, State
 from monitor.reconciliation.figures import Cause, Kind
-from monitor.store.dialects import upsert
+from monitor.store.counters import read_counter
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.cases import cases
 from monitor.store.tables.sites import sites
 
+# A counter: the last case's number when a site was last erased.
+LAST_CASE = "last_case"
+
 _JSON = TypeAdapter(Case)
-_SITES_PER_QUERY = 500
+_IN_LEDGER = (cases.c.state == State.ACCEPTED.value) | (cases.c.posted_minor != 0)
 _LARGEST_NUMBER = 2**31 - 1
 _CHANGING = ("state", "cause", "currency", "difference_minor", "posted_minor", "document")
 
@@ -45,13 +49,9 @@ def find_cases(connection: Connection, wanted: CaseFilter) -> list[Case]:
     for column, value in ((cases.c.kind, wanted.kind), (cases.c.cause, wanted.cause)):
         if value:
             conditions.append(column.in_([value.value]))
-    if wanted.sites is None:
-        return _read(connection, *conditions)
-    ids, found = list(wanted.sites), []
-    for first in range(0, len(ids), _SITES_PER_QUERY):
-        some = cases.c.site_id.in_(ids[first : first + _SITES_PER_QUERY])
-        found += _read(connection, some, *conditions)
-    return sorted(found, key=lambda case: case.number)
+    if wanted.sites is not None:
+        conditions.append(among(cases.c.site_id, wanted.sites))
+    return _read(connection, *conditions)
 
 
 def load_case(connection: Connection, number: int) -> Case:
@@ -62,15 +62,19 @@ def load_case(connection: Connection, number: int) -> Case:
 
 def cases_in_ledger(connection: Connection, site_id: str) -> list[Case]:
     """Those that the ledger holds something for, or should."""
-    involved = (cases.c.state == State.ACCEPTED.value) | (cases.c.posted_minor != 0)
-    return _read(connection, cases.c.site_id == site_id, involved)
+    return _read(connection, cases.c.site_id == site_id, _IN_LEDGER)
+
+
+def sites_with_cases_in_ledger(connection: Connection, site_ids: Collection[str]) -> set[str]:
+    query = select(cases.c.site_id).where(among(cases.c.site_id, site_ids), _IN_LEDGER)
+    return set(connection.scalars(query))
 
 
 def save_cases(connection: Connection, changed: Sequence[Case]) -> list[Case]:
     """New cases come back with their numbers."""
     if not changed:
         return []
-    last = connection.scalar(select(func.max(cases.c.number))) or 0
+    last = last_case_number(connection)
     numbered = [
         case if case.number else replace(case, number=(last := last + 1)) for case in changed
     ]
@@ -81,6 +85,12 @@ def save_cases(connection: Connection, changed: Sequence[Case]) -> list[Case]:
         list(map(_row, numbered)),
     )
     return numbered
+
+
+def last_case_number(connection: Connection) -> int:
+    """People quote these to their utility, so an erased site's must not come back."""
+    highest = connection.scalar(select(func.max(cases.c.number))) or 0
+    return max(highest, read_counter(connection, LAST_CASE))
 
 
 def account_numbers(connection: Connection) -> dict[str, str | None]:

@@ -31,6 +31,10 @@ def file_landed(store: Store) -> None:
         if connection.scalar(select(landed_batches.c.id).limit(1)) is None:
             return
     with store.writing() as connection:
-        batches = connection.scalars(select(landed_batches.c.packed).order_by(landed_batches.c.id))
-        add_rows(connection, [row for packed in batches for row in _decode(packed)])
-        connection.execute(delete(landed_batches))
+        file_batches(connection)
+
+
+def file_batches(connection: Connection) -> None:
+    batches = connection.scalars(select(landed_batches.c.packed).order_by(landed_batches.c.id))
+    add_rows(connection, [row for packed in batches for row in _decode(packed)])
+    connection.execute(delete(landed_batches))
