@@ -18,6 +18,15 @@ AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet
 SiteIds = Annotated[
     list[str] | None, typer.Argument(metavar="[SITE]...", help="Every site, if none is named.")
 ]
+Cluster = Annotated[
+    str | None,
+    typer.Option(
+        "--dask",
+        metavar="ADDRESS",
+        envvar="SUNLEDGER_DASK_ADDRESS",
+        help="Share the sites among the workers of this Dask scheduler.",
+    ),
+]
 ItemT = TypeVar("ItemT")
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -1,7 +1,7 @@
 """Where a site stands: what it cost, what it has realised, and what had been promised by now."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
@@ -46,4 +46,19 @@ def standing_of(
         realised=round_money(total(entries) - capital, promise.currency),
         promised_to_date=promise.savings_in(covered),
         settled_through=max((period.end for period in covered), default=None),
+    )
+
+
+def advanced(
+    before: Standing, entries: Sequence[Entry], settled: Sequence[Period], promise: Promise
+) -> Standing:
+    """As `standing_of` would give it, after only these entries and newly settled periods."""
+    added = standing_of(before.site, entries, settled, promise)
+    ends = filter(None, (before.settled_through, added.settled_through))
+    return replace(
+        before,
+        investment=before.investment + added.investment,
+        realised=before.realised + added.realised,
+        promised_to_date=before.promised_to_date + added.promised_to_date,
+        settled_through=max(ends, default=None),
     )

@@ -41,7 +41,7 @@ class CaseFilter:
 
 def find_cases(connection: Connection, wanted: CaseFilter) -> list[Case]:
     """By number."""
-    conditions = [
+    conditions: list[ColumnElement[bool]] = [
         cases.c.period_start.between(wanted.first_day or date.min, wanted.last_day or date.max)
     ]
     if wanted.states is not None:

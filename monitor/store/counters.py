@@ -1,7 +1,10 @@
 """Numbers that tell the running service that a command has changed something."""
 
+import secrets
+
 from sqlalchemy import Connection, bindparam, select
 
+from monitor.store.database import Store
 from monitor.store.dialects import upsert
 from monitor.store.tables.sites import counters
 
@@ -9,6 +12,8 @@ from monitor.store.tables.sites import counters
 SITES_CHANGED = "sites_changed"
 # Rises when a site is erased. Ingest looks at it while it holds the lock.
 SITES_ERASED = "sites_erased"
+# Random, and never copied, so that a store can be told from its restored backup.
+STORE_ID = "store_id"
 
 _VALUE = select(counters.c.value).where(counters.c.name == bindparam("name"))
 
@@ -28,3 +33,10 @@ def raise_counter(connection: Connection, name: str) -> int:
         index_elements=["name"], set_={"value": counters.c.value + 1}
     )
     return int(connection.execute(raised.returning(counters.c.value)).scalar_one())
+
+
+def store_id(store: Store) -> int:
+    with store.writing([]) as connection:
+        insert = upsert(connection, counters).values(name=STORE_ID, value=secrets.randbits(62) + 1)
+        connection.execute(insert.on_conflict_do_nothing())
+        return read_counter(connection, STORE_ID)

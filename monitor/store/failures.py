@@ -42,6 +42,10 @@ def record_outcomes(
         )
 
 
+def failing_sites(connection: Connection, job: str) -> set[str]:
+    return set(connection.scalars(select(site_failures.c.site_id).filter_by(job=job)))
+
+
 def read_failures(connection: Connection, job: str | None = None) -> list[SiteFailure]:
     query = select(site_failures).order_by(site_failures.c.site_id, site_failures.c.job)
     rows = connection.execute(query.filter_by(job=job) if job else query)

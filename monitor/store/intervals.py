@@ -1,11 +1,13 @@
 """Series and their packed intervals: 96 little-endian integers, then 96 quality bytes, a day."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from itertools import groupby
-from typing import NamedTuple
+from itertools import compress, groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals
@@ -17,11 +19,11 @@ from monitor.store.tables.intervals import interval_days, series
 _KEY_COLUMNS = ("site_id", "source", "channel", "kind", "part", "register", "panel_input")
 _NARROW_BYTES = SLOTS_PER_DAY * 5
 # Built once: a fleet's jobs run these for every site, and building costs more than running.
-_SERIES_OF_SITE = (
-    select(series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS))
-    .where(series.c.site_id == bindparam("site_id"))
-    .order_by(series.c.id)
-)
+_SERIES = select(series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS))
+_SERIES_OF_SITE = _SERIES.where(series.c.site_id == bindparam("site_id")).order_by(series.c.id)
+_COUNTED_SERIES = _SERIES.where(
+    among(series.c.site_id, "site_ids"), series.c.panel_input == ""
+).order_by(series.c.id)
 _PACKED_DAYS = (
     select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
     .where(
@@ -30,6 +32,13 @@ _PACKED_DAYS = (
     )
     .order_by(interval_days.c.series_id)
 )
+_LAYOUTS = {
+    narrow: np.dtype([("milliwh", width, SLOTS_PER_DAY), ("quality", "u1", SLOTS_PER_DAY)])
+    for narrow, width in ((True, "<i4"), (False, "<i8"))
+}
+
+# One series' rows of _PACKED_DAYS.
+PackedDays = Sequence[Sequence[Any]]
 
 
 class StoredSeries(NamedTuple):
@@ -50,31 +59,41 @@ def ensure_series(connection: Connection, key: SeriesKey, rank: int | None = Non
 
 def series_of(connection: Connection, site_id: str) -> list[StoredSeries]:
     """Oldest first."""
-    rows = connection.execute(_SERIES_OF_SITE, {"site_id": site_id})
-    return [
-        StoredSeries(id_, SeriesKey(site, source, Channel(channel), SeriesKind(kind), *rest), rank)
-        for id_, rank, site, source, channel, kind, *rest in rows
-    ]
+    return [_stored(*row) for row in connection.execute(_SERIES_OF_SITE, {"site_id": site_id})]
+
+
+def series_by_site(
+    connection: Connection, site_ids: Collection[str]
+) -> dict[str, list[StoredSeries]]:
+    """Oldest first, and without those of single panel inputs."""
+    found = defaultdict(list)
+    for row in connection.execute(_COUNTED_SERIES, {"site_ids": site_ids}).all():
+        found[row.site_id].append(_stored(*row))
+    return dict(found)
 
 
 def read_intervals(
     connection: Connection, series_ids: Collection[int], slots: range
 ) -> dict[int, Intervals]:
     """Exactly these slots, for each series that has a stored day among them."""
-    days = _days_holding(slots)
-    wanted = {"series_ids": list(series_ids), "first_day": days.start, "last_day": days.stop - 1}
+    days = days_holding(slots)
+    found = read_packed_days(connection, series_ids, days)
+    return {series_id: unpack_days(rows, days).over(slots) for series_id, rows in found.items()}
+
+
+def read_packed_days(
+    connection: Connection, series_ids: Collection[int], days: range
+) -> dict[int, PackedDays]:
+    wanted = {"series_ids": series_ids, "first_day": days.start, "last_day": days.stop - 1}
     found = connection.execute(_PACKED_DAYS, wanted).all()
-    return {
-        series_id: _unpack([(row[1], row[2]) for row in rows], days).over(slots)
-        for series_id, rows in groupby(found, lambda row: row[0])
-    }
+    return {series_id: list(rows) for series_id, rows in groupby(found, itemgetter(0))}
 
 
 def write_intervals(
     connection: Connection, stored: StoredSeries, intervals: Intervals, now_ms: int
 ) -> bool:
     """Replace these slots, missing ones too, and mark the site stale if anything changed."""
-    days = _days_holding(intervals.slots)
+    days = days_holding(intervals.slots)
     whole = range(days.start * SLOTS_PER_DAY, days.stop * SLOTS_PER_DAY)
     old = read_intervals(connection, [stored.id], whole).get(stored.id) or Intervals.missing(whole)
     milliwh, quality = old.milliwh.copy(), old.quality.copy()
@@ -116,32 +135,41 @@ def stored_slots(connection: Connection, series_ids: Collection[int]) -> range:
     return range(0) if first is None else range(first * SLOTS_PER_DAY, (last + 1) * SLOTS_PER_DAY)
 
 
-def last_change_ms(connection: Connection, site_id: str, slots: range) -> int | None:
-    """When a site's intervals last changed, in the UTC days that hold these slots."""
+def last_changes_ms(
+    connection: Connection, site_ids: Collection[str], slots: range
+) -> dict[str, int]:
+    """When each site's intervals last changed, in the UTC days that hold these slots."""
+    days = days_holding(slots)
     query = (
-        select(func.max(interval_days.c.changed_ms))
+        select(series.c.site_id, func.max(interval_days.c.changed_ms))
         .join(series, series.c.id == interval_days.c.series_id)
-        .where(series.c.site_id == site_id, _within(_days_holding(slots)))
+        .where(among(series.c.site_id, site_ids))
+        .where(interval_days.c.day.between(days.start, days.stop - 1))
+        .group_by(series.c.site_id)
     )
-    changed_ms: int | None = connection.scalar(query)
-    return changed_ms
+    return dict(connection.execute(query).all())
 
 
-def _days_holding(slots: range) -> range:
+def days_holding(slots: range) -> range:
     return range(slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY))
 
 
-def _within(days: range) -> ColumnElement[bool]:
-    return interval_days.c.day.between(days.start, days.stop - 1)
-
-
-def _unpack(rows: Sequence[tuple[int, bytes]], days: range) -> Intervals:
+def unpack_days(rows: PackedDays, days: range) -> Intervals:
+    _, numbers, packed = zip(*rows, strict=True)
     milliwh = np.zeros((len(days), SLOTS_PER_DAY), np.int64)
     quality = np.zeros((len(days), SLOTS_PER_DAY), np.uint8)
-    for narrow, width in ((True, "<i4"), (False, "<i8")):
-        if alike := [row for row in rows if (len(row[1]) == _NARROW_BYTES) == narrow]:
-            layout = [("milliwh", width, SLOTS_PER_DAY), ("quality", "u1", SLOTS_PER_DAY)]
-            records = np.frombuffer(b"".join(packed for _, packed in alike), np.dtype(layout))
-            positions = [day - days.start for day, _ in alike]
-            milliwh[positions], quality[positions] = records["milliwh"], records["quality"]
+    for narrow, layout in _LAYOUTS.items():
+        alike = [(len(each) == _NARROW_BYTES) == narrow for each in packed]
+        records = np.frombuffer(b"".join(compress(packed, alike)), layout)
+        positions = np.fromiter(compress(numbers, alike), np.intp) - days.start
+        milliwh[positions], quality[positions] = records["milliwh"], records["quality"]
+        if len(records) == len(packed):
+            break
     return Intervals(days.start * SLOTS_PER_DAY, milliwh.ravel(), quality.ravel())
+
+
+def _stored(
+    id_: int, rank: int | None, site: str, source: str, channel: str, kind: str, *rest: str
+) -> StoredSeries:
+    key = SeriesKey(site, source, Channel(channel), SeriesKind(kind), *rest)
+    return StoredSeries(id_, key, rank)

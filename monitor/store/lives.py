@@ -1,33 +1,52 @@
 """From when to when a series has known intervals."""
 
-from itertools import count
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, select
 
 from monitor.model.calendar import SLOTS_PER_DAY
-from monitor.store.tables.intervals import interval_days
+from monitor.store.dialects import among
+from monitor.store.tables.intervals import interval_days, series
 
-_DAY = (
-    select(interval_days.c.day, interval_days.c.packed)
-    .where(interval_days.c.series_id == bindparam("series_id"))
-    .limit(1)
-    .offset(bindparam("skipped"))
-)
-_FROM_EACH_END = (_DAY.order_by(interval_days.c.day), _DAY.order_by(interval_days.c.day.desc()))
+_OTHER = interval_days.alias()
+
+
+def _day_from_an_end(order: ColumnElement[Any]) -> Select[int, int, bytes]:
+    days = select(_OTHER.c.day).where(_OTHER.c.series_id == series.c.id).order_by(order)
+    day = days.limit(1).offset(bindparam("skipped")).correlate(series).scalar_subquery()
+    there = (interval_days.c.series_id == series.c.id) & (interval_days.c.day == day)
+    query = select(series.c.id, interval_days.c.day, interval_days.c.packed)
+    return query.join_from(series, interval_days, there).where(among(series.c.id, "series_ids"))
+
+
+_FIRST_DAY, _LAST_DAY = _day_from_an_end(_OTHER.c.day.asc()), _day_from_an_end(_OTHER.c.day.desc())
 
 
 def known_slots(connection: Connection, series_id: int) -> range:
     """From the first known slot to the last."""
-    ends = []
-    for query, place in zip(_FROM_EACH_END, (0, -1), strict=True):
-        # Nearly always the first row will do; a day is blank only if it was metered again.
-        for skipped in count():
-            row = connection.execute(query, {"series_id": series_id, "skipped": skipped}).first()
-            if row is None:
-                return range(0)
-            known = np.flatnonzero(np.frombuffer(row.packed[-SLOTS_PER_DAY:], np.uint8))
+    return known_slots_by_series(connection, [series_id])[series_id]
+
+
+def known_slots_by_series(connection: Connection, series_ids: Collection[int]) -> dict[int, range]:
+    first = _outermost(connection, _FIRST_DAY, series_ids, 0)
+    last = _outermost(connection, _LAST_DAY, first, -1)
+    return {
+        id_: range(first[id_], last[id_] + 1) if id_ in last else range(0) for id_ in series_ids
+    }
+
+
+def _outermost(
+    connection: Connection, query: Select[int, int, bytes], series_ids: Collection[int], place: int
+) -> dict[int, int]:
+    found, skipped = {}, 0
+    # Nearly always one round will do; a day is blank only if it was metered again.
+    while series_ids:
+        rows = connection.execute(query, {"series_ids": series_ids, "skipped": skipped}).all()
+        for series_id, day, packed in rows:
+            known = np.flatnonzero(np.frombuffer(packed[-SLOTS_PER_DAY:], np.uint8))
             if len(known):
-                ends.append(row.day * SLOTS_PER_DAY + int(known[place]))
-                break
-    return range(ends[0], ends[1] + 1)
+                found[series_id] = day * SLOTS_PER_DAY + int(known[place])
+        series_ids, skipped = [row[0] for row in rows if row[0] not in found], skipped + 1
+    return found

@@ -2,23 +2,30 @@
 
 import zlib
 from bisect import bisect_right
+from collections.abc import Collection
 from datetime import UTC, date, datetime
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from pydantic import TypeAdapter
-from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.finance.promise import Promise, Promised
 from monitor.finance.returns import Floats
-from monitor.store.dialects import upsert
+from monitor.model.calendar import Period
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.payback import promised_years, promises
 from monitor.store.tariffs import load_snapshot
 
 _JSON = TypeAdapter(Promise)
 _PEAK = 1000
+_OTHERS = promises.alias()
+_LAST = select(func.max(_OTHERS.c.version)).where(_OTHERS.c.site_id == promises.c.site_id)
+_IN_FORCE = select(promises.c.site_id, promises.c.document).where(
+    among(promises.c.site_id, "site_ids"), promises.c.version == _LAST.scalar_subquery()
+)
 
 
 class Version(NamedTuple):
@@ -29,15 +36,24 @@ class Version(NamedTuple):
 
 def load_promise(connection: Connection, site_id: str, through: date = date.max) -> Promise:
     """Its periods reach at least as far as the site is settled, or else to `through`."""
-    query = select(promises.c.document).where(promises.c.site_id == site_id)
-    latest = query.order_by(promises.c.version.desc()).limit(1)
-    document = connection.execute(latest).scalar_one()
+    document = promise_documents(connection, [site_id])[site_id]
     if through < date.max:
-        # Building 25 years of periods costs many times more than dropping them as text.
-        parts, last = from_json(document), through.isoformat()
-        del parts["periods"][bisect_right(parts["periods"], last, 1, key=_start_of) :]
-        document = to_json(parts)
+        return part_of_promise(document, Period(date.min, through))
     return _JSON.validate_json(document)
+
+
+def promise_documents(connection: Connection, site_ids: Collection[str]) -> dict[str, str]:
+    rows = connection.execute(_IN_FORCE, {"site_ids": site_ids})
+    return dict(rows.all())
+
+
+def part_of_promise(document: str, days: Period) -> Promise:
+    """With the periods that hold these days, or the nearest one."""
+    # Building 25 years of periods costs many times more than dropping them as text.
+    parts = msgspec.json.decode(document, type=dict[str, msgspec.Raw])
+    periods = msgspec.json.decode(parts["periods"], type=list[msgspec.Raw])
+    first, last = (bisect_right(periods, day, 1, key=_start_of) for day in (days.start, days.end))
+    return _JSON.validate_json(msgspec.json.encode(parts | {"periods": periods[first - 1 : last]}))
 
 
 def promise_versions(connection: Connection, site_id: str) -> list[Version]:
@@ -107,8 +123,8 @@ def keep_year(connection: Connection, packed: bytes) -> None:
     connection.execute(row.on_conflict_do_nothing())
 
 
-def _start_of(period: dict[str, Any]) -> str:
-    return str(period["period"]["start"])
+def _start_of(period: msgspec.Raw) -> date:
+    return date.fromisoformat(msgspec.json.decode(period)["period"]["start"])
 
 
 def _last_version(connection: Connection, site_id: str) -> int | None:

@@ -1,12 +1,13 @@
 """Queries on counter events and people's decisions."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, select
 
 from monitor.metering.events import DOUBTFUL_KINDS, Decision, Event, EventKind, Verdict
-from monitor.store.dialects import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.intervals import series
 from monitor.store.tables.reviews import counter_decisions, counter_events
 
@@ -14,6 +15,13 @@ _EVENT_COLUMNS = [counter_events.c[name] for name in Event._fields]
 _EVENTS = select(*_EVENT_COLUMNS).where(
     counter_events.c.series_id == bindparam("series_id"),
     counter_events.c.horizon_ms >= bindparam("from_ms"),
+)
+_DOUBTS = (
+    select(series.c.site_id, counter_events.c.id, counter_events.c.series_id, *_EVENT_COLUMNS)
+    .join(series, series.c.id == counter_events.c.series_id)
+    .where(among(series.c.site_id, "site_ids"), series.c.panel_input == "")
+    .where(counter_events.c.kind.in_(DOUBTFUL_KINDS))
+    .order_by(counter_events.c.start_ms, counter_events.c.series_id)
 )
 _DECISIONS = (
     select(*(counter_decisions.c[name] for name in Decision._fields))
@@ -58,14 +66,16 @@ def replace_events(
 
 def site_doubts(connection: Connection, site_id: str) -> list[StoredDoubt]:
     """The doubtful steps in series that count towards the site's energy, oldest first."""
-    query = (
-        select(counter_events.c.id, counter_events.c.series_id, *_EVENT_COLUMNS)
-        .join(series, series.c.id == counter_events.c.series_id)
-        .where(series.c.site_id == site_id, series.c.panel_input == "")
-        .where(counter_events.c.kind.in_(DOUBTFUL_KINDS))
-        .order_by(counter_events.c.start_ms, counter_events.c.series_id)
-    )
-    return [StoredDoubt(row[0], row[1], _event(row[2:])) for row in connection.execute(query)]
+    return doubts_by_site(connection, [site_id]).get(site_id, [])
+
+
+def doubts_by_site(
+    connection: Connection, site_ids: Collection[str]
+) -> dict[str, list[StoredDoubt]]:
+    found = defaultdict(list)
+    for site_id, id_, series_id, *event in connection.execute(_DOUBTS, {"site_ids": site_ids}):
+        found[site_id].append(StoredDoubt(id_, series_id, _event(event)))
+    return dict(found)
 
 
 def read_decisions(connection: Connection, series_id: int) -> list[Decision]:

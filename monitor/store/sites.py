@@ -1,11 +1,13 @@
 """Queries on sites."""
 
+from collections.abc import Collection
+
 from sqlalchemy import Connection, bindparam, select
 
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
 from monitor.store.counters import SITES_CHANGED, raise_counter
-from monitor.store.dialects import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.sites import sites
 
 _CURRENCY = select(sites.c.currency).where(sites.c.id == bindparam("site_id"))
@@ -32,6 +34,34 @@ def site_ids(connection: Connection) -> list[str]:
 def all_sites(connection: Connection) -> list[Site]:
     documents = connection.scalars(select(sites.c.document).order_by(sites.c.id))
     return [Site.model_validate_json(document) for document in documents]
+
+
+def find_sites(connection: Connection, site_ids: Collection[str]) -> dict[str, Site]:
+    """By id. Those that do not exist are left out."""
+    documents = site_documents(connection, site_ids)
+    return {site_id: Site.model_validate_json(each) for site_id, each in documents.items()}
+
+
+def site_documents(connection: Connection, site_ids: Collection[str]) -> dict[str, str]:
+    query = select(sites.c.id, sites.c.document).where(among(sites.c.id, site_ids))
+    return {
+        site_id: document for site_id, document in connection.execute(query.order_by(sites.c.id))
+    }
+
+
+def chosen_site_ids(connection: Connection, named: Collection[str]) -> list[str]:
+    """Those named, each once, or all if none is."""
+    if not named:
+        return site_ids(connection)
+    known = set(connection.scalars(select(sites.c.id).where(among(sites.c.id, named))))
+    return [
+        each if each in known else load_site(connection, each).id for each in dict.fromkeys(named)
+    ]
+
+
+def site_currencies(connection: Connection, site_ids: Collection[str]) -> dict[str, str]:
+    query = select(sites.c.id, sites.c.currency).where(among(sites.c.id, site_ids))
+    return dict(connection.execute(query).all())
 
 
 def site_currency(connection: Connection, site_id: str) -> str:

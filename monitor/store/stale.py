@@ -1,10 +1,12 @@
 """Marks that say from when a site's statements need another look."""
 
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from sqlalchemy import Connection, case, select, update
 
-from monitor.store.dialects import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.sites import stale
 
 
@@ -34,8 +36,13 @@ def mark_all_stale(connection: Connection) -> None:
 
 
 def read_mark(connection: Connection, site_id: str) -> StaleMark:
-    query = select(stale.c.from_slot, stale.c.mark_count).where(stale.c.site_id == site_id)
-    return StaleMark(*connection.execute(query).one())
+    return read_marks(connection, [site_id])[site_id]
+
+
+def read_marks(connection: Connection, site_ids: Collection[str]) -> dict[str, StaleMark]:
+    query = select(stale.c.site_id, stale.c.from_slot, stale.c.mark_count)
+    rows = connection.execute(query.where(among(stale.c.site_id, site_ids)))
+    return {site_id: StaleMark(*mark) for site_id, *mark in rows}
 
 
 def due_site_ids(connection: Connection, now_ms: int) -> list[str]:
@@ -43,7 +50,11 @@ def due_site_ids(connection: Connection, now_ms: int) -> list[str]:
     return list(connection.scalars(query))
 
 
-def move_mark(connection: Connection, site_id: str, to_slot: int, due_ms: int) -> None:
-    """Record that all before `to_slot` is settled, and when to look again."""
-    moved = {"from_slot": to_slot, "due_ms": due_ms, "mark_count": stale.c.mark_count + 1}
-    connection.execute(update(stale).where(stale.c.site_id == site_id).values(moved))
+def move_marks(connection: Connection, moves: Mapping[str, tuple[int, int]]) -> None:
+    """For each site: the slot before which all is settled, and when to look again."""
+    alike = defaultdict(list)
+    for site_id, move in moves.items():
+        alike[move].append(site_id)
+    for (to_slot, due_ms), site_ids in alike.items():
+        moved = {"from_slot": to_slot, "due_ms": due_ms, "mark_count": stale.c.mark_count + 1}
+        connection.execute(update(stale).where(among(stale.c.site_id, site_ids)).values(moved))

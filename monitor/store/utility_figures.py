@@ -9,11 +9,11 @@ from sqlalchemy import Connection, bindparam, insert, select, update
 
 from monitor.model.calendar import Period
 from monitor.reconciliation.figures import Figures
+from monitor.store.dialects import among
 from monitor.store.tables.cases import utility_figures as table
 from monitor.store.tables.intervals import series
 
 _JSON = TypeAdapter(Figures)
-_SITES_PER_QUERY = 500
 
 
 class StoredFigures(NamedTuple):
@@ -31,13 +31,11 @@ def current_figures(
     connection: Connection, site_ids: Collection[str]
 ) -> dict[str, list[StoredFigures]]:
     """By site, in the order in which they came."""
-    found, ids = defaultdict(list), list(site_ids)
-    query = select(table).where(table.c.replaced_ms.is_(None)).order_by(table.c.id)
-    for first in range(0, len(ids), _SITES_PER_QUERY):
-        some = table.c.site_id.in_(ids[first : first + _SITES_PER_QUERY])
-        for row in connection.execute(query.where(some)):
-            period = Period(row.period_start, row.period_end)
-            found[row.site_id].append(StoredFigures(row.id, period, row.source, row.document))
+    found = defaultdict(list)
+    query = select(table).where(table.c.replaced_ms.is_(None), among(table.c.site_id, site_ids))
+    for row in connection.execute(query.order_by(table.c.id)):
+        period = Period(row.period_start, row.period_end)
+        found[row.site_id].append(StoredFigures(row.id, period, row.source, row.document))
     return found
 
 

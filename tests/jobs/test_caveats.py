@@ -2,7 +2,8 @@ import pytest
 
 from monitor.jobs.billing.caveats import energy_caveats
 from monitor.jobs.intake.review import decide_step, list_steps
-from monitor.store.stale import move_mark, read_mark
+from monitor.store.series_reader import SeriesReader
+from monitor.store.stale import move_marks, read_mark
 from tests.support.metering import NOW, energy, every, feed, key, slots
 from tests.support.sites import put_site
 
@@ -11,7 +12,7 @@ START, JUNE = "2026-06-01T00:00", slots("2026-06-01T00:00", "2026-07-01T00:00")
 
 def caveats(store, site, over=JUNE):
     with store.reading() as connection:
-        return energy_caveats(connection, site, energy(store, site, over))
+        return energy_caveats(SeriesReader(connection, [site.id]), site, energy(store, site, over))
 
 
 @pytest.mark.parametrize(("jump_kwh", "blocks"), [(20, False), (400, True)])
@@ -24,7 +25,7 @@ def test_a_jump_that_waits_is_named_and_holds_the_statement_if_large(store, jump
     assert (bool(obstacles), f"{jump_kwh}.2 kWh in import" in sentence) == (blocks, True)
 
     with store.writing() as connection:
-        move_mark(connection, site.id, JUNE.stop, 0)
+        move_marks(connection, {site.id: (JUNE.stop, 0)})
     decide_step(store, site.id, list_steps(store, site.id, NOW)[0].id, False, NOW)
     assert caveats(store, site) == ((), ())
     with store.reading() as connection:

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.jobs.billing import settle as settling
+from monitor.jobs.billing import settle_batch
 from monitor.jobs.billing.verify import verify
 from monitor.model.calendar import Period
 from monitor.store.database import Store
@@ -90,6 +90,7 @@ def settled_once(books):
     return books.postings() == [("savings", f"2024-{n:02d}", "34.00") for n in range(1, 13)]
 
 
+@pytest.mark.both_databases
 def test_settlers_running_at_once_post_nothing_twice(year):
     command = [*SUNLEDGER, "settle", "--through", "2024-12"]
     with ThreadPoolExecutor(3) as pool:
@@ -98,26 +99,28 @@ def test_settlers_running_at_once_post_nothing_twice(year):
     assert settled_once(year)
 
 
+@pytest.mark.both_databases
 def test_a_settler_that_is_overtaken_plans_again(year, monkeypatch):
-    plan = settling.plan_settlement
+    commit = settle_batch._commit
 
     def overtaken(*arguments):
         monkeypatch.undo()
-        made = plan(*arguments)
         year.settle("2024-12")
-        return made
+        commit(*arguments)
 
-    monkeypatch.setattr(settling, "plan_settlement", overtaken)
+    monkeypatch.setattr(settle_batch, "_commit", overtaken)
     result = year.settle("2024-12")
     assert (result.error, result.final) == (None, ())
     assert settled_once(year)
 
 
-@pytest.mark.parametrize("step", ["post_entries", "refresh_standing"])
+@pytest.mark.both_databases
+@pytest.mark.parametrize("step", ["post_to_ledgers", "save_standings"])
 def test_a_settler_killed_midway_leaves_nothing_half_done(year, step):
     script = (
-        "import os; from monitor.jobs.billing import settle; from monitor.cli.main import main\n"
-        f"settle.{step} = lambda *_: os.kill(os.getpid(), 9)\n"
+        "import os; from monitor.jobs.billing import settle_batch\n"
+        "from monitor.cli.main import main\n"
+        f"settle_batch.{step} = lambda *_: os.kill(os.getpid(), 9)\n"
         "main(['settle', '--through', '2024-12'])"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == -9

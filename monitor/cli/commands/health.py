@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.commands.incidents import print_incidents
-from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table, say, warn
+from monitor.cli.show import (
+    AsJson,
+    Cluster,
+    SiteId,
+    now,
+    open_store,
+    print_json,
+    print_table,
+    say,
+    warn,
+    with_progress,
+)
 from monitor.model.incident import USE_ASSUMED
 
 if TYPE_CHECKING:
@@ -46,11 +57,11 @@ def health(
 
 
 @app.command()
-def fleet(as_json: AsJson = False) -> None:
+def fleet(cluster: Cluster = None, as_json: AsJson = False) -> None:
     """Rank the sites by the money that they are losing."""
     from monitor.jobs.performance.fleet import rank_fleet
 
-    rows, failures = rank_fleet(open_store(), now())
+    rows, failures = rank_fleet(open_store(), now(), cluster, with_progress)
     for site, error in failures.items():
         warn(f"{site} could not be assessed, so its figures may be old: {error}")
     if as_json:

@@ -1,11 +1,23 @@
-"""`payback` and `what-if`."""
+"""`payback`, `forecast` and `what-if`."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli.bills import print_notes
-from monitor.cli.show import AsJson, SiteId, now, open_store, print_json, print_table, say
+from monitor.cli.show import (
+    AsJson,
+    Cluster,
+    SiteId,
+    SiteIds,
+    now,
+    open_store,
+    print_json,
+    print_table,
+    say,
+    warn,
+    with_progress,
+)
 from monitor.model.calendar import parse_day
 
 if TYPE_CHECKING:
@@ -50,6 +62,27 @@ def payback(
     irr_note = report.measures.irr_note if report.measures else None
     print_notes(filter(None, [report.gap_note, *report.forecast_assumptions, irr_note]))
     say(f"`sunledger promise show {report.site}` gives the assumptions of the promise.")
+
+
+@app.command()
+def forecast(sites: SiteIds = None, cluster: Cluster = None, as_json: AsJson = False) -> None:
+    """Renew the payback reports of many sites now, and list the month in which each pays back."""
+    from monitor.jobs.returns.payback import forecast_sites
+
+    results = forecast_sites(open_store(), now(), sites or (), cluster, with_progress)
+    if as_json:
+        print_json(results)
+    else:
+        rows = [
+            [each.site, each.promised_month, months.early, months.likely, months.late]
+            for each in results
+            if (months := each.forecast_month)
+        ]
+        print_table(["Site", "Promised", "Early", "Likely", "Late"], rows)
+    failed = [each for each in results if each.error]
+    for each in failed:
+        warn(f"Error: site '{each.site}': {each.error}")
+    raise typer.Exit(2 if failed else 0)
 
 
 @app.command("what-if")

@@ -10,6 +10,7 @@ from monitor.cli.saving import TableFile, save_table
 from monitor.cli.show import (
     AsCsv,
     AsJson,
+    Cluster,
     SiteIds,
     now,
     open_store,
@@ -56,6 +57,7 @@ def reconcile(
     date_order: Annotated[
         Literal["dmy", "mdy"] | None, typer.Option(help="Where the file's dates could be either.")
     ] = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a utility's export credits: which are wrong, by how much, and why."""
@@ -78,7 +80,14 @@ def reconcile(
     if file and not any((site, period_start, period_end, *numbers.values())):
         data = read_bytes(file, MAX_FIGURES_BYTES)
         result = reconcile_file(
-            open_store(), data, file.name, now(), accuracy, date_order, track=with_progress
+            open_store(),
+            data,
+            file.name,
+            now(),
+            accuracy,
+            date_order,
+            track=with_progress,
+            cluster=cluster,
         )
     elif site and period_start and period_end and export_credit and not file:
         days = Period(

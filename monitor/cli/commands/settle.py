@@ -1,12 +1,13 @@
 """`settle` and `verify`."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli.show import (
     AsJson,
+    Cluster,
     SiteIds,
     now,
     open_store,
@@ -19,7 +20,12 @@ from monitor.cli.show import (
 from monitor.model.calendar import Period, parse_month
 from monitor.model.errors import InputError
 
+if TYPE_CHECKING:
+    from monitor.jobs.billing.settle import Settled
+
 app = typer.Typer()
+
+_MOST_LISTED = 200
 
 
 @app.command()
@@ -32,6 +38,7 @@ def settle(
         list[str] | None,
         typer.Option(metavar="YYYY-MM", help="Make this period final despite its gaps."),
     ] = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Settle the periods that have ended, and revise those whose data or tariff has changed."""
@@ -44,15 +51,11 @@ def settle(
         if not sites or len(sites) > 1:
             raise InputError("--accept-estimate is for one site at a time: name it.")
         accept_estimates(store, sites[0], accepted, now())
-    results = settle(store, now(), sites or (), last_day, with_progress)
+    results = settle(store, now(), sites or (), last_day, with_progress, cluster=cluster)
     if as_json:
         print_json(results)
     else:
-        rows = [
-            [r.site, *map(_months, (r.final, r.revised, r.provisional)), r.posted, r.currency]
-            for r in results
-        ]
-        print_table(["Site", "Now final", "Revised", "Provisional", "Posted", ""], rows)
+        (_print_sites if len(results) <= _MOST_LISTED else _print_fleet)(results)
         if any(result.provisional for result in results):
             say("`sunledger statements SITE` says what each provisional period lacks.")
     failed = [result for result in results if result.error]
@@ -79,6 +82,28 @@ def verify(sites: SiteIds = None, as_json: AsJson = False) -> None:
             if audit.awaiting_settlement:
                 say(f"  `sunledger settle` will revise {_months(audit.awaiting_settlement)}.")
     raise typer.Exit(0 if sound else 1)
+
+
+def _print_sites(results: Sequence["Settled"]) -> None:
+    rows = [
+        [r.site, *map(_months, (r.final, r.revised, r.provisional)), r.posted, r.currency]
+        for r in results
+    ]
+    print_table(["Site", "Now final", "Revised", "Provisional", "Posted", ""], rows)
+
+
+def _print_fleet(results: Sequence["Settled"]) -> None:
+    from monitor.jobs.billing.settle import totals_by_currency
+
+    rows = [
+        [t.sites, t.final, t.revised, t.provisional, t.posted, t.currency]
+        for t in totals_by_currency(results)
+    ]
+    print_table(["Sites", "Periods now final", "Revised", "Provisional", "Posted", ""], rows)
+    if waiting := [result.site for result in results if result.provisional]:
+        more = f" and {len(waiting) - _MOST_LISTED:,} more" * (len(waiting) > _MOST_LISTED)
+        say(f"Provisional at {', '.join(waiting[:_MOST_LISTED])}{more}.")
+    say("With --json every site is listed.")
 
 
 def _months(labels: Sequence[str]) -> str | None:

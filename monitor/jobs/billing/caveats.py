@@ -3,17 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection
-
-from monitor.jobs.intake.review import waiting_steps
+from monitor.jobs.intake.review import waiting_among
 from monitor.metering.events import EventKind
 from monitor.metering.merge import RETIRED_AFTER_SLOTS
 from monitor.model.calendar import day_of
 from monitor.model.energy import Channel, SiteEnergy
 from monitor.model.readings import FILE_SOURCE_PREFIX
 from monitor.model.site import Site
-from monitor.store.intervals import series_of
-from monitor.store.lives import known_slots
+from monitor.store.series_reader import SeriesReader
 
 
 class Caveats(NamedTuple):
@@ -22,11 +19,11 @@ class Caveats(NamedTuple):
     notes: tuple[str, ...]
 
 
-def energy_caveats(connection: Connection, site: Site, energy: SiteEnergy) -> Caveats:
+def energy_caveats(reader: SeriesReader, site: Site, energy: SiteEnergy) -> Caveats:
     """`energy` is the period's, completed."""
     obstacles: list[str] = []
-    notes = list(_silent_inverters(connection, site, energy.slots))
-    for channel, held_kwh in _held_kwh(connection, site, energy.slots).items():
+    notes = list(_silent_inverters(reader, site, energy.slots))
+    for channel, held_kwh in _held_kwh(reader, site, energy.slots).items():
         sentence = (
             f"A jump of {held_kwh:,.1f} kWh in {channel.replace('_', ' ')} is not counted while it "
             f"waits for review. See `sunledger review list {site.id}`."
@@ -37,29 +34,28 @@ def energy_caveats(connection: Connection, site: Site, energy: SiteEnergy) -> Ca
     return Caveats(tuple(obstacles), tuple(notes))
 
 
-def _held_kwh(connection: Connection, site: Site, slots: range) -> dict[Channel, float]:
+def _held_kwh(reader: SeriesReader, site: Site, slots: range) -> dict[Channel, float]:
     """Other doubtful steps hold back only what their own time lacks, which shows as a gap."""
     held: dict[Channel, float] = {}
-    for step in waiting_steps(connection, site, slots):
+    for step in waiting_among(reader, site, slots):
         if step.kind is EventKind.JUMP:
             channel = Channel(step.channel)
             held[channel] = held.get(channel, 0) + abs(step.after_kwh - step.before_kwh)
     return held
 
 
-def _silent_inverters(connection: Connection, site: Site, slots: range) -> Iterator[str]:
+def _silent_inverters(reader: SeriesReader, site: Site, slots: range) -> Iterator[str]:
     """Those that merging takes as retired, though nothing says that they are gone."""
     series: dict[tuple[str, str], list[int]] = {}
-    for each in series_of(connection, site.id):
+    for each in reader.series(site.id):
         key = each.key
-        is_inverter = key.channel is Channel.GENERATION and not key.panel_input
-        if is_inverter and not key.source.startswith(FILE_SOURCE_PREFIX):
+        if key.channel is Channel.GENERATION and not key.source.startswith(FILE_SOURCE_PREFIX):
             series.setdefault((key.source, key.part), []).append(each.id)
     if len(series) < 2:
         return
     lives = {}
     for name, ids in series.items():
-        if known := [life for series_id in ids if (life := known_slots(connection, series_id))]:
+        if known := [life for series_id in ids if (life := reader.life(series_id))]:
             lives[name] = range(min(own.start for own in known), max(own.stop for own in known))
     listed = {device.id for device in site.devices}
     for (source, part), life in lives.items():

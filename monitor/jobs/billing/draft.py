@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
-from sqlalchemy import Connection
-
 from monitor.finance.statement import Inputs, Statement, Status
 from monitor.jobs.billing.caveats import energy_caveats
 from monitor.jobs.billing.period_energy import PeriodEnergy, model_digest
@@ -15,7 +13,8 @@ from monitor.model.energy import Channel, Intervals
 from monitor.model.errors import InputError
 from monitor.model.ledger import Entry
 from monitor.model.site import Site
-from monitor.store.statements import accepted_shares, frozen_models
+from monitor.store.series_reader import SeriesReader
+from monitor.store.statements import frozen_models
 from monitor.store.tariffs import digest_of
 from monitor.tariffs import Account, Carried, measure, opening_banks, price
 from monitor.tariffs.carrying import hands_on
@@ -35,11 +34,15 @@ class Draft:
 
 class Drafter:
     def __init__(
-        self, connection: Connection, site: Site, opening: Entry | None, now: datetime
+        self,
+        reader: SeriesReader,
+        site: Site,
+        opening: Entry | None,
+        accepted_shares: Mapping[date, float],
+        now: datetime,
     ) -> None:
-        self._connection, self._site, self._opening, self._now = connection, site, opening, now
-        self._account = Account.of(site)
-        self._accepted: Mapping[date, float] = accepted_shares(connection, site.id)
+        self._reader, self._site, self._opening, self._now = reader, site, opening, now
+        self._account, self._accepted = Account.of(site), accepted_shares
 
     def draft(self, span: Span, previous: Statement | None, latest: Statement | None) -> Draft:
         """`previous` is of the period before, and `latest` of this one."""
@@ -54,7 +57,7 @@ class Drafter:
             carried=passed_on,
             doubt_from=self._doubt_from(span, previous, final=False),
         )
-        energy = PeriodEnergy(self._connection, self._site, period, self._frozen(span, latest))
+        energy = PeriodEnergy(self._reader, self._site, period, self._frozen(span, latest))
         accepted_share = self._accepted.get(period.start, -1.0)
         if not energy.has_readings and accepted_share < 1:
             missing = ("There are no readings for this period.",)
@@ -74,7 +77,7 @@ class Drafter:
             return Draft(replace(blank, missing=(*blank.missing, str(error))), span, {}, str(error))
 
         too_much = share > self._site.max_estimated_share
-        caveats = energy_caveats(self._connection, self._site, completed.energy)
+        caveats = energy_caveats(self._reader, self._site, completed.energy)
         obstacles = list(caveats.obstacles)
         if too_much and share > accepted_share:
             obstacles.append(
@@ -131,7 +134,7 @@ class Drafter:
         if latest.model_digest != model_digest(self._site):
             return {}
         first_slot = span.period.slots(self._site.zone).start
-        return frozen_models(self._connection, self._site.id, latest, first_slot)
+        return frozen_models(self._reader.connection, self._site.id, latest, first_slot)
 
 
 def _energy_notes(completed: Completed) -> list[str]:

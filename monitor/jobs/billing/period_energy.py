@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from hashlib import sha256
 
-from sqlalchemy import Connection
-
 from monitor.finance.load import stated_consumption_milliwh
-from monitor.jobs.usage.energy import read_site_energy
+from monitor.jobs.usage.energy import merged_energy
 from monitor.metering.complete import LOOK_AHEAD_SLOTS, LOOK_BACK_SLOTS, Completed, complete_energy
 from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
 from monitor.model.site import Site
+from monitor.store.series_reader import SeriesReader
 
 _MODEL_INPUTS = {"latitude", "longitude", "timezone", "commissioned", "arrays", "consumption"}
 
@@ -22,18 +21,23 @@ def model_digest(site: Site) -> str:
     return sha256(stated.encode()).hexdigest()[:16]
 
 
+def slots_around(site: Site, period: Period) -> range:
+    """Those that gaps in the period are estimated from."""
+    slots = period.slots(site.zone)
+    return range(slots.start - LOOK_BACK_SLOTS, slots.stop + LOOK_AHEAD_SLOTS)
+
+
 class PeriodEnergy:
     def __init__(
         self,
-        connection: Connection,
+        reader: SeriesReader,
         site: Site,
         period: Period,
         frozen: Mapping[Channel, Intervals] | None = None,
     ) -> None:
-        self._connection, self._site, self._period = connection, site, period
-        self._slots = slots = period.slots(site.zone)
-        around = range(slots.start - LOOK_BACK_SLOTS, slots.stop + LOOK_AHEAD_SLOTS)
-        self._reported = read_site_energy(connection, site, around)
+        self._connection, self._site, self._period = reader.connection, site, period
+        self._slots = period.slots(site.zone)
+        self._reported = merged_energy(reader, site, slots_around(site, period))
         # What stood in for each channel that had to be modelled.
         self.models = dict(frozen or {})
 

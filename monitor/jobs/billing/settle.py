@@ -2,50 +2,47 @@
 
 import logging
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-
-from sqlalchemy import Connection
-from sqlalchemy.exc import OperationalError
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
 
 from monitor.finance.statement import Status
+from monitor.jobs.batches import Batches, Track
 from monitor.jobs.billing.recurring import post_recurring_costs
-from monitor.jobs.billing.settlement_plan import Plan, plan_settlement
-from monitor.jobs.credits.accepted import follow_accepted
+from monitor.jobs.billing.settle_batch import Settled, settle_batch, settle_batch_again
+from monitor.jobs.billing.settlement_plan import Run
 from monitor.jobs.intake.meter import meter_pending
 from monitor.model.calendar import epoch_ms, first_slot_of, month_label
 from monitor.model.errors import InputError
-from monitor.model.ledger import total
-from monitor.model.money import round_money
 from monitor.store.counters import read_counter, set_counter
 from monitor.store.database import Store
-from monitor.store.ledger import post_entries
-from monitor.store.sites import load_site, site_currency, site_ids
-from monitor.store.stale import due_site_ids, mark_all_stale, mark_stale, move_mark, read_mark
-from monitor.store.standings import refresh_standing
-from monitor.store.statements import accept_share, latest_statements, save_statement
-from monitor.store.tariffs import shipped_texts, snapshot
+from monitor.store.sites import chosen_site_ids, load_site, site_currencies
+from monitor.store.stale import due_site_ids, mark_all_stale, mark_stale
+from monitor.store.statements import accept_share, latest_statements
+from monitor.store.tariffs import shipped_texts
+
+__all__ = ["Settled", "accept_estimates", "settle", "settle_due", "totals_by_currency"]
 
 log = logging.getLogger(__name__)
 
+SITES_PER_BATCH = 200
 _SHIPPED_TARIFFS = "shipped_tariffs_checksum"
-_RETRY_AFTER_FAILURE_MS = 3_600_000
+# A fleet's month is one line in the log, not a line for each site.
+_MOST_SITES_LOGGED = 20
 
 
-@dataclass(frozen=True)
-class Settled:
-    """What one run changed for one site."""
-
-    site: str
+class Totals(NamedTuple):
     currency: str
-    # Periods, by label.
-    final: tuple[str, ...] = ()
-    revised: tuple[str, ...] = ()
-    provisional: tuple[str, ...] = ()
-    posted: Decimal = Decimal(0)
-    error: str | None = None
+    sites: int
+    # Counts of periods.
+    final: int
+    revised: int
+    provisional: int
+    posted: Decimal
 
 
 def settle(
@@ -53,37 +50,58 @@ def settle(
     now: datetime,
     sites: Sequence[str] = (),
     through: date | None = None,
-    track: Callable[[Sequence[str]], Iterable[str]] = iter,
+    track: Track = iter,
+    *,
+    cluster: str | None = None,
 ) -> list[Settled]:
     """Settle these sites, or all, without waiting for late data.
 
-    `through` is the last day on which a newly settled period may start.
+    `through` is the last day on which a newly settled period may start, and `cluster` the
+    address of a Dask scheduler.
     """
     with store.reading() as connection:
-        chosen = [load_site(connection, each).id for each in sites] or site_ids(connection)
+        chosen = chosen_site_ids(connection, sites)
     _notice_new_shipped_tariffs(store)
-    unmetered = meter_pending(store, now, chosen)
+    unmetered = meter_pending(store, now, chosen, cluster=cluster, track=track)
     post_recurring_costs(store, now, chosen)
-    return [
-        _failure(store, site_id, unmetered[site_id])
-        if site_id in unmetered
-        else _settle_contained(store, site_id, now, through, None)
-        for site_id in track(list(dict.fromkeys(chosen)))
-    ]
+    return _settle(store, chosen, Run(now, through), unmetered, cluster, track)
 
 
-def settle_due(store: Store, now: datetime, quiet: timedelta) -> list[Settled]:
+def settle_due(
+    store: Store, now: datetime, quiet: timedelta, *, cluster: str | None = None
+) -> list[Settled]:
     """The scheduler's run: a period is final only once its data has rested for `quiet`."""
     _notice_new_shipped_tariffs(store)
     with store.reading() as connection:
         due = due_site_ids(connection, epoch_ms(now))
-    results = [_settle_contained(store, site_id, now, None, quiet) for site_id in due]
-    for result in results:
-        if result.error:
-            log.warning("Site '%s' is not fully settled: %s", result.site, result.error)
-        if settled := (*result.final, *result.revised):
-            log.info("Site '%s': settled %s", result.site, ", ".join(settled))
+    results = _settle(store, due, Run(now, quiet=quiet), {}, cluster, iter)
+    failed = [result for result in results if result.error]
+    for result in failed[:_MOST_SITES_LOGGED]:
+        log.warning("Site '%s' is not fully settled: %s", result.site, result.error)
+    settled = [result for result in results if result.final or result.revised]
+    if max(len(settled), len(failed)) > _MOST_SITES_LOGGED:
+        log.info(
+            "Settled %d sites; %d failed. `sunledger doctor` names those", len(settled), len(failed)
+        )
+    else:
+        for result in settled:
+            log.info("Site '%s': settled %s", result.site, ", ".join(result.final + result.revised))
     return results
+
+
+def totals_by_currency(results: Sequence[Settled]) -> list[Totals]:
+    groups = groupby(sorted(results, key=attrgetter("currency")), attrgetter("currency"))
+    return [
+        Totals(
+            currency,
+            len(own),
+            sum(len(each.final) for each in own),
+            sum(len(each.revised) for each in own),
+            sum(len(each.provisional) for each in own),
+            sum((each.posted for each in own), Decimal(0)),
+        )
+        for currency, own in ((currency, list(group)) for currency, group in groups)
+    ]
 
 
 def accept_estimates(store: Store, site_id: str, months: Sequence[date], now: datetime) -> None:
@@ -105,69 +123,24 @@ def accept_estimates(store: Store, site_id: str, months: Sequence[date], now: da
                 mark_stale(connection, site_id, first_slot_of(start, zone))
 
 
-def _settle_contained(
-    store: Store, site_id: str, now: datetime, through: date | None, quiet: timedelta | None
-) -> Settled:
-    """One site's failure stops no other."""
-    try:
-        return _settle_site(store, site_id, now, through, quiet)
-    except OperationalError:
-        raise
-    except Exception as error:
-        if not isinstance(error, InputError):
-            log.exception("Settling '%s' failed", site_id)
-        with store.writing() as connection:
-            mark = read_mark(connection, site_id)
-            retry_ms = epoch_ms(now) + _RETRY_AFTER_FAILURE_MS
-            move_mark(connection, site_id, mark.from_slot, retry_ms)
-        return _failure(store, site_id, str(error))
-
-
-def _settle_site(
-    store: Store, site_id: str, now: datetime, through: date | None, quiet: timedelta | None
-) -> Settled:
-    def make_plan(connection: Connection) -> Plan:
-        return plan_settlement(connection, load_site(connection, site_id), now, through, quiet)
-
-    # Planned without the lock, so that ingest goes on meanwhile.
-    with store.reading() as connection:
-        plan = make_plan(connection)
-    with store.writing() as connection:
-        if read_mark(connection, site_id) != plan.mark:
-            plan = make_plan(connection)
-        _apply(connection, site_id, plan)
-        # While a revision waits for its data to rest, the adjustments on it wait too.
-        revised = plan.drafts or plan.voided or quiet is None
-        adjustments = follow_accepted(connection, site_id, now) if revised else []
-        currency = site_currency(connection, site_id)
-    issued = [draft.statement for draft in plan.drafts]
-    return Settled(
-        site_id,
-        currency,
-        final=tuple(s.period.label for s in issued if s.final and s.revision == 1),
-        revised=tuple(s.period.label for s in issued if s.final and s.revision > 1),
-        provisional=tuple(s.period.label for s in issued if not s.final),
-        posted=round_money(total([*plan.entries, *adjustments]), currency),
-        error=next((draft.error for draft in plan.drafts if draft.error), None),
-    )
-
-
-def _apply(connection: Connection, site_id: str, plan: Plan) -> None:
-    move_mark(connection, site_id, plan.next_slot, plan.due_ms)
-    for tariff in {draft.span.tariff for draft in plan.drafts}:
-        snapshot(connection, tariff)
-    for statement in plan.voided:
-        save_statement(connection, site_id, statement, {})
-    for draft in plan.drafts:
-        save_statement(connection, site_id, draft.statement, draft.models)
-    post_entries(connection, site_id, plan.entries)
-    if plan.drafts or plan.voided:
-        refresh_standing(connection, site_id)
-
-
-def _failure(store: Store, site_id: str, error: str) -> Settled:
-    with store.reading() as connection:
-        return Settled(site_id, site_currency(connection, site_id), error=error)
+def _settle(
+    store: Store,
+    site_ids: Sequence[str],
+    run: Run,
+    unmetered: Mapping[str, str],
+    cluster: str | None,
+    track: Track,
+) -> list[Settled]:
+    """Sites whose readings could not be metered are reported, and not settled."""
+    batches = Batches(store, "settle", run.now, SITES_PER_BATCH, cluster, track)
+    work = partial(settle_batch_again if cluster else settle_batch, run)
+    outcome = batches.run(work, dict.fromkeys(s for s in site_ids if s not in unmetered))
+    results, errors = outcome.results, outcome.errors | dict(unmetered)
+    if failed := errors.keys() - results.keys():
+        with store.reading() as connection:
+            for site_id, currency in site_currencies(connection, failed).items():
+                results[site_id] = Settled(site_id, currency, error=errors[site_id])
+    return [results[site_id] for site_id in site_ids if site_id in results]
 
 
 def _notice_new_shipped_tariffs(store: Store) -> None:

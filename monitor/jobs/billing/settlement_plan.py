@@ -1,23 +1,28 @@
 """Deciding what settling a site would change. Nothing is written."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
-from sqlalchemy import Connection
-
 from monitor.finance.statement import Statement, Status, reason_for_revision
 from monitor.jobs.billing.draft import Draft, Drafter
-from monitor.jobs.billing.spans import Span, billing_spans
+from monitor.jobs.billing.spans import Span
 from monitor.metering.complete import LOOK_AHEAD_SLOTS
-from monitor.model.calendar import ONE_DAY, SLOT_MS, day_of, epoch_ms, first_slot_of
-from monitor.model.ledger import Entry, EntryKind, Origin, opening_balance
+from monitor.model.calendar import ONE_DAY, SLOT_MS, Period, day_of, epoch_ms, first_slot_of
+from monitor.model.ledger import Entry, EntryKind, Origin
 from monitor.model.site import Site
-from monitor.store.intervals import last_change_ms
-from monitor.store.ledger import read_entries
-from monitor.store.stale import StaleMark, read_mark
-from monitor.store.statements import latest_statements
+from monitor.store.stale import StaleMark
 
 _NOT_QUIET = "Late readings may still come. It becomes final by itself once they have stopped."
+
+
+@dataclass(frozen=True)
+class Run:
+    now: datetime
+    # Bounds the periods that are newly settled; those that exist are always revised.
+    through: date | None = None
+    # How long a period's data must rest before it is final. None does not wait.
+    quiet: timedelta | None = None
 
 
 @dataclass
@@ -29,34 +34,39 @@ class Plan:
     drafts: list[Draft] = field(default_factory=list)
     voided: list[Statement] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
+    # Periods that become settled, and whether any stops being so.
+    settled: list[Period] = field(default_factory=list)
+    unsettles: bool = False
 
 
-def plan_settlement(
-    connection: Connection, site: Site, now: datetime, through: date | None, quiet: timedelta | None
-) -> Plan:
-    """`through` bounds the periods that are newly settled; those that exist are always revised."""
-    return _Planner(connection, site, now, quiet).plan(through)
+class Planner:
+    """Made first, so that it can say what it needs: statements from `since`, and `first_stale`."""
 
-
-class _Planner:
     def __init__(
-        self, connection: Connection, site: Site, now: datetime, quiet: timedelta | None
+        self,
+        site: Site,
+        mark: StaleMark,
+        spans: list[Span],
+        drafter: Drafter,
+        last_change_ms: Callable[[range], int],
+        run: Run,
     ) -> None:
-        self._connection, self._site, self._now, self._quiet = connection, site, now, quiet
-        self._opening = opening_balance(read_entries(connection, site.id))
-        self._drafter = Drafter(connection, site, self._opening, now)
-        self._plan = Plan(read_mark(connection, site.id))
-
-    def plan(self, through: date | None) -> Plan:
-        site, plan, today = self._site, self._plan, self._site.today(self._now)
-        spans = billing_spans(self._connection, site, self._opening, today)
-        ended = [span for span in spans if span.period.end < today]
+        self._site, self._spans, self._drafter = site, spans, drafter
+        self._last_change_ms, self._plan = last_change_ms, Plan(mark)
+        self._now, self._through, self._quiet = run.now, run.through, run.quiet
+        self._today = site.today(run.now)
+        self._ended = [span for span in spans if span.period.end < self._today]
         # Estimates draw on the day after a period, so a change there reaches back.
-        stale_day = day_of(max(plan.mark.from_slot - LOOK_AHEAD_SLOTS, 0), site.zone)
-        clean = [span for span in ended if span.period.end < stale_day]
-        since = clean[-1].period.start if clean else date.min
-        stored = {s.period.start: s for s in latest_statements(self._connection, site.id, since)}
-        horizon = max([through or today, *stored])
+        stale_day = day_of(max(mark.from_slot - LOOK_AHEAD_SLOTS, 0), site.zone)
+        self._clean = clean = [span for span in self._ended if span.period.end < stale_day]
+        self.since = clean[-1].period.start if clean else date.min
+        self.first_stale = next((span.period for span in self._ended[len(clean) :]), None)
+
+    def plan(self, latest: Sequence[Statement]) -> Plan:
+        plan, today, since = self._plan, self._today, self.since
+        spans, ended, clean = self._spans, self._ended, self._clean
+        stored = {each.period.start: each for each in latest}
+        horizon = max([self._through or today, *stored])
         todo = [span for span in ended[len(clean) :] if span.period.start <= horizon]
 
         starts, periods = {span.period.start for span in ended}, {span.period for span in spans}
@@ -107,7 +117,7 @@ class _Planner:
         if self._quiet is None:
             return None
         slots = new.period.slots(self._site.zone)
-        changed_ms = last_change_ms(self._connection, self._site.id, slots) or 0
+        changed_ms = self._last_change_ms(slots)
         # Changes are timed by UTC day, which may run on into the next period.
         if old and old.same_figures(new):
             changed_ms = min(changed_ms, epoch_ms(old.issued))
@@ -125,6 +135,10 @@ class _Planner:
                 new = replace(new, issued=old.issued)
         else:
             new = replace(new, revision=old.revision + 1, reason=reason_for_revision(old, new))
+        was_settled = old.period if old and old.final else None
+        if was_settled != (new.period if new.final else None):
+            self._plan.unsettles |= was_settled is not None
+            self._plan.settled += [new.period] * new.final
         amount = new.posted_savings - (old.posted_savings if old else 0)
         first = new.revision == 1
         if amount or (first and new.final):

@@ -1,7 +1,9 @@
 """A site's billing periods, each with the tariff that prices it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -27,6 +29,12 @@ def billing_spans(
 
     A change of tariff ends a period early, as a supplier's final bill does.
     """
+    return spans_under(partial(load_tariff, connection), site, opening, through)
+
+
+def spans_under(
+    tariff_of: Callable[[str], Tariff], site: Site, opening: Entry | None, through: date
+) -> list[Span]:
     first_day = max(site.commissioned, opening.day + ONE_DAY if opening else date.min)
     history, account = site.tariff_history, Account.of(site)
     last_days = [*(change.start - ONE_DAY for change in history[1:]), date.max]
@@ -35,7 +43,7 @@ def billing_spans(
         start, stop = max(change.start, first_day), min(last_day, through)
         if start > stop:
             continue
-        tariff = load_tariff(connection, change.tariff)
+        tariff = tariff_of(change.tariff)
         spans += [
             Span(Period(period.start, min(period.end, last_day)), tariff, period.end >= last_day)
             for period in billing_periods(tariff, account, start, stop)

@@ -1,7 +1,7 @@
 """An audit: every statement is worked out again, and the ledger is checked against them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from monitor.finance.standing import standing_of
 from monitor.finance.statement import Statement, Status
+from monitor.jobs.batches import Track
 from monitor.jobs.billing.draft import Drafter
 from monitor.jobs.billing.spans import billing_spans
 from monitor.jobs.credits.accepted import accepted_problems
@@ -23,10 +24,16 @@ from monitor.model.site import Site
 from monitor.store.database import Store
 from monitor.store.ledger import read_entries
 from monitor.store.promises import load_promise
-from monitor.store.sites import load_site, site_ids
+from monitor.store.series_reader import SeriesReader
+from monitor.store.sites import chosen_site_ids, load_site
 from monitor.store.stale import read_mark
 from monitor.store.standings import read_standings
-from monitor.store.statements import all_revisions, latest_statements, settled_periods
+from monitor.store.statements import (
+    accepted_shares,
+    all_revisions,
+    latest_statements,
+    settled_periods,
+)
 from monitor.store.tariffs import load_snapshot
 from monitor.tariffs import Bill, price
 
@@ -44,10 +51,10 @@ def verify(
     store: Store,
     now: datetime,
     sites: Sequence[str] = (),
-    track: Callable[[Sequence[str]], Iterable[str]] = iter,
+    track: Track = iter,
 ) -> list[Audit]:
     with store.reading() as connection:
-        chosen = [load_site(connection, each).id for each in sites] or site_ids(connection)
+        chosen = chosen_site_ids(connection, sites)
     audits = []
     for site_id in track(chosen):
         with store.reading() as connection:
@@ -151,7 +158,9 @@ def _outdated(
         return
     opening = opening_balance(entries)
     spans = {s.period: s for s in billing_spans(connection, site, opening, latest[-1].period.start)}
-    drafter, previous = Drafter(connection, site, opening, now), None
+    accepted = accepted_shares(connection, [site.id])[site.id]
+    drafter = Drafter(SeriesReader(connection, [site.id]), site, opening, accepted, now)
+    previous = None
     for each in latest:
         if each.status is Status.VOID:
             continue

@@ -22,7 +22,7 @@ Name = tuple[str, CaseKey]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Kept:
     # Of the cases that stand.
     numbers: dict[Name, int]
     # One for each row of an unknown account, in the file's order.
@@ -38,7 +38,7 @@ def keep_cases(
     known: Sequence[StatedRow],
     source: str,
     now: datetime,
-) -> Outcome:
+) -> Kept:
     strangers = dict(_unknown_accounts(unknown, source))
     found = {name: facts for site in compared.values() for name, facts in _found(site)} | strangers
     with store.writing() as connection:
@@ -70,7 +70,7 @@ def keep_cases(
         for name, case in after.items()
         if name not in before or before[name].state != case.state
     )
-    return Outcome(
+    return Kept(
         {name: after[name].number for name in found},
         [after[name] for name in strangers],
         moves[State.OPEN],

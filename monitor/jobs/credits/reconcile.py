@@ -1,20 +1,23 @@
 """Comparing a utility's figures with ours, and keeping the cases in step."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from statistics import median_low
 
+from monitor.jobs.batches import Batches, Outcome, Track
 from monitor.jobs.credits.cases import CauseTotal, Theirs, totals_by_cause
 from monitor.jobs.credits.compare import Batch, Compared, compare_site
-from monitor.jobs.credits.keep_cases import Outcome, keep_cases
+from monitor.jobs.credits.keep_cases import Kept, keep_cases
 from monitor.jobs.credits.rebill import Rebiller
 from monitor.jobs.intake.meter import meter_pending
 from monitor.model.calendar import Period
 from monitor.model.errors import InputError
-from monitor.reconciliation.cases import Case, CaseKey
+from monitor.model.site import Site
+from monitor.reconciliation.cases import CaseKey
 from monitor.reconciliation.coverage import hull
 from monitor.reconciliation.figures import (
     Accuracy,
@@ -33,7 +36,7 @@ from monitor.sources.files.days import DateOrder
 from monitor.sources.utility_figures import MAX_FIGURES_BYTES, StatedRow, read_figures
 from monitor.store.cases import CaseFilter, account_numbers, find_cases
 from monitor.store.database import Store
-from monitor.store.sites import all_sites, load_site
+from monitor.store.sites import all_sites, load_site, site_documents
 from monitor.store.utility_figures import current_figures
 from monitor.tariffs.account import shared_days
 
@@ -41,9 +44,7 @@ MAX_ROWS_PER_SITE = 2_000
 BY_HAND = "a bill entered by hand"
 _LONGEST_NAME = 200
 _MOST_NAMED = 20
-_SITES_READ_SINGLY = 500
-
-Track = Callable[[Sequence[str]], Iterable[str]]
+_SITES_PER_BATCH = 200
 
 
 @dataclass(frozen=True)
@@ -86,13 +87,16 @@ def reconcile_file(
     date_order: DateOrder | None = None,
     sites: Sequence[str] | None = None,
     track: Track = iter,
+    cluster: str | None = None,
 ) -> Reconciled:
     """`sites` are those that the sender may see: any other counts as an unknown account."""
     if len(data) > MAX_FIGURES_BYTES:
         raise InputError(f"{name} is over the limit of {MAX_FIGURES_BYTES:,} bytes. Split it.")
     name = name.encode(errors="replace").decode()[-_LONGEST_NAME:]
     stated = read_figures(data, name, date_order)
-    result = _reconcile(store, stated.rows, name, now, accuracy or Accuracy(), sites, track)
+    result = _reconcile(
+        store, stated.rows, name, now, accuracy or Accuracy(), sites, track, cluster
+    )
     return replace(result, warnings=(*stated.warnings, *result.warnings))
 
 
@@ -103,7 +107,7 @@ def reconcile_bill(
     with store.reading() as connection:
         load_site(connection, site_id)
     rows = [StatedRow(None, site_id, "", figures)]
-    return _reconcile(store, rows, BY_HAND, now, accuracy or Accuracy(), [site_id], iter)
+    return _reconcile(store, rows, BY_HAND, now, accuracy or Accuracy(), [site_id])
 
 
 def _reconcile(
@@ -113,7 +117,8 @@ def _reconcile(
     now: datetime,
     accuracy: Accuracy,
     allowed: Sequence[str] | None,
-    track: Track,
+    track: Track = iter,
+    cluster: str | None = None,
 ) -> Reconciled:
     with store.reading() as connection:
         accounts = account_numbers(connection)
@@ -130,14 +135,19 @@ def _reconcile(
                     f"{source} has over {MAX_ROWS_PER_SITE:,} rows for '{site_id}'. Give one row "
                     "for each bill, and load intervals with `sunledger import`."
                 )
-    unmetered = meter_pending(store, now, None if len(by_site) > 1 else list(by_site))
+    few = None if len(by_site) > 1 else list(by_site)
+    unmetered = meter_pending(store, now, few, cluster=cluster)
     expected = None if stated[0].line is None else _usual_days(by_site)
-    compared = _compare_all(store, by_site, Batch(source, accuracy, len(by_site), expected), track)
+    work = partial(_compare_batch, Batch(source, accuracy, len(by_site), expected))
+    done = Batches(store, "reconcile", now, _SITES_PER_BATCH, cluster, track).run(work, by_site)
+    # In the file's order, so that cases are numbered alike however the batches finished.
+    compared = {site_id: done.results[site_id] for site_id in by_site if site_id in done.results}
+    _explain_by_peers(compared)
     unknown = [row for site_id, row in zip(ids, stated, strict=True) if not site_id]
-    known = [row for site_id, row in zip(ids, stated, strict=True) if site_id]
+    known = [row for site_id, row in zip(ids, stated, strict=True) if site_id in compared]
     outcome = keep_cases(store, compared, unknown, known, source, now)
 
-    rows = _views(stated, ids, compared, accounts, outcome)
+    rows = _views(stated, ids, compared, done.errors, accounts, outcome)
     gaps = [(site.currency, gap.row.causes) for site in compared.values() for gap in site.gaps]
     differing = [(row.currency or "", row.causes) for row in rows if row.status is Status.DIFFERS]
     warnings = [
@@ -145,6 +155,7 @@ def _reconcile(
         for site_id, error in unmetered.items()
         if site_id in by_site
     ]
+    warnings[:0] = [f"'{s}' could not be checked: {error}" for s, error in done.errors.items()]
     if expected:
         warnings += _left_out(store, accounts, by_site, expected)
     return Reconciled(
@@ -189,38 +200,41 @@ def _usual_days(by_site: dict[str, list[Figures]]) -> Period | None:
     return Period(start, max(median_low(span.end for span in spans), start))
 
 
-def _compare_all(
-    store: Store, by_site: dict[str, list[Figures]], batch: Batch, track: Track
-) -> dict[str, Compared]:
-    compared = {}
+def _compare_batch(
+    batch: Batch, store: Store, by_site: Mapping[str, list[Figures]]
+) -> Outcome[Compared]:
+    outcome: Outcome[Compared] = Outcome()
     with store.reading() as connection:
         stored, rebiller = current_figures(connection, by_site), Rebiller(connection)
-        gaps: dict[str, list[Case]] = defaultdict(list)
+        gaps: dict[str, list[Period]] = defaultdict(list)
         for case in find_cases(connection, CaseFilter(list(by_site), kind=Kind.NEVER_CREDITED)):
             if not case.mended:
-                gaps[case.subject].append(case)
-        many = len(by_site) > _SITES_READ_SINGLY
-        sites = {site.id: site for site in all_sites(connection)} if many else {}
-        for site_id in track(list(by_site)):
-            site = sites.get(site_id) or load_site(connection, site_id)
-            known = [case.facts.period for case in gaps[site_id]]
-            compared[site_id] = compare_site(
-                rebiller, site, by_site[site_id], stored[site_id], known, batch
-            )
+                gaps[case.subject].append(case.facts.period)
+        documents = site_documents(connection, by_site)
+        for site_id, rows in by_site.items():
+            with outcome.contained(site_id):
+                site = Site.model_validate_json(documents[site_id])
+                outcome.results[site_id] = compare_site(
+                    rebiller, site, rows, stored[site_id], gaps[site_id], batch
+                )
+    return outcome
+
+
+def _explain_by_peers(compared: Mapping[str, Compared]) -> None:
     places = [(site, n) for site in compared.values() for n in range(len(site.rows))]
     explained = explain_by_peers([(site.id, site.rows[n].facts.row) for site, n in places])
     for (each, n), row in zip(places, explained, strict=True):
         if row is not each.rows[n].facts.row:
             each.rows[n] = each.rows[n]._replace(facts=replace(each.rows[n].facts, row=row))
-    return compared
 
 
 def _views(
     stated: list[StatedRow],
     ids: list[str | None],
     compared: dict[str, Compared],
+    errors: Mapping[str, str],
     accounts: dict[str, str | None],
-    outcome: Outcome,
+    outcome: Kept,
 ) -> list[RowView]:
     in_order = {site_id: iter(site.from_file()) for site_id, site in compared.items()}
     strangers, views = iter(outcome.unknown), []
@@ -229,6 +243,11 @@ def _views(
             case = next(strangers)
             found = replace(case.facts.row, findings=tuple(filter(None, [case.facts.finding])))
             views.append(_view(case.subject, row.account or None, row, None, found, case.number))
+            continue
+        if site_id in errors:
+            note = f"It could not be checked: {errors[site_id]}"
+            found = Comparison(row.figures, Status.NO_DATA, notes=(note,))
+            views.append(_view(site_id, accounts[site_id], row, None, found, None))
             continue
         copy, found = next(in_order[site_id])
         key = CaseKey(Kind.DIFFERENCE, found.theirs.period.start, copy)

@@ -1,17 +1,16 @@
 """Turning new readings into intervals, with the result of metering all of them at once."""
 
-import logging
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from datetime import datetime
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
-from sqlalchemy.exc import OperationalError
 
+from monitor.jobs.batches import Batches, Outcome, Track
 from monitor.metering.events import OPEN_MS, Event, EventKind
 from monitor.metering.judge import HINDSIGHT_MS, LONGEST_FROZEN_MS
 from monitor.metering.quality import choose
@@ -48,8 +47,7 @@ from monitor.store.unmetered import (
 # In readings; a series has an overhead of its own.
 _COMMIT_COST = 100_000
 _SERIES_COST = 1_000
-
-_log = logging.getLogger(__name__)
+_SITES_PER_BATCH = 100
 
 
 class Window(NamedTuple):
@@ -74,7 +72,12 @@ class _Result(NamedTuple):
 
 
 def meter_pending(
-    store: Store, now: datetime, site_ids: Collection[str] | None = None
+    store: Store,
+    now: datetime,
+    site_ids: Collection[str] | None = None,
+    *,
+    cluster: str | None = None,
+    track: Track = iter,
 ) -> dict[str, str]:
     """Meter what has arrived. Returns the error of each site that failed; its marks stay.
 
@@ -85,17 +88,8 @@ def meter_pending(
     running_ms = range(slot_ms, slot_ms + SLOT_MS) if site_ids is None else None
     with store.reading() as connection:
         pending = unmetered_sites(connection, site_ids, running_ms)
-    failures: dict[str, str] = {}
-    waiting: list[_Result] = []
-    for site_id in pending:
-        with _contained(site_id, failures), store.reading() as connection:
-            site = load_site(connection, site_id)
-            for stored, mark in unmetered_series(connection, site_id):
-                waiting.append(_compute(connection, site, stored, mark))
-                if sum(_SERIES_COST + result.reading_count for result in waiting) > _COMMIT_COST:
-                    _commit(store, waiting, now, failures)
-    _commit(store, waiting, now, failures)
-    return failures
+    batches = Batches(store, "meter", now, _SITES_PER_BATCH, cluster, track)
+    return batches.run(partial(_meter_batch, now), dict.fromkeys(pending)).errors
 
 
 def meter_series(
@@ -127,25 +121,27 @@ def read_window(connection: Connection, series_id: int, from_ms: int, last_ms: i
     return Window(samples, anchor_ms, [event for event in events if event.start_ms >= anchor_ms])
 
 
-@contextmanager
-def _contained(site_id: str, failures: dict[str, str]) -> Iterator[None]:
-    try:
-        yield
-    except OperationalError:
-        # The store is locked, full or away, which is no one site's fault.
-        raise
-    except Exception as error:
-        _log.exception("Metering failed for site %s", site_id)
-        failures[site_id] = repr(error)
+def _meter_batch(now: datetime, store: Store, site_ids: Collection[str]) -> Outcome[None]:
+    outcome: Outcome[None] = Outcome()
+    waiting: list[_Result] = []
+    for site_id in site_ids:
+        with outcome.contained(site_id), store.reading() as connection:
+            site = load_site(connection, site_id)
+            for stored, mark in unmetered_series(connection, site_id):
+                waiting.append(_compute(connection, site, stored, mark))
+                if sum(_SERIES_COST + result.reading_count for result in waiting) > _COMMIT_COST:
+                    _commit(store, waiting, now, outcome)
+    _commit(store, waiting, now, outcome)
+    return outcome
 
 
-def _commit(store: Store, results: list[_Result], now: datetime, failures: dict[str, str]) -> None:
+def _commit(store: Store, results: list[_Result], now: datetime, outcome: Outcome[None]) -> None:
     """Write the results, and empty the list."""
     if not results:
         return
     with store.writing({result.stored.key.site for result in results}) as connection:
         for site_id, own in groupby(results, lambda result: result.stored.key.site):
-            with _contained(site_id, failures), connection.begin_nested():
+            with outcome.contained(site_id), connection.begin_nested():
                 for result in own:
                     if read_unmetered(connection, result.stored.id) == result.mark:
                         _write(connection, result, epoch_ms(now))

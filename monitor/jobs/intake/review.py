@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection
 
 from monitor.jobs.intake.meter import meter_pending, meter_series
-from monitor.metering.events import Decision, Event, EventKind, Verdict
+from monitor.metering.events import SCALE_FACTORS, Decision, Event, EventKind, Verdict
 from monitor.model.calendar import SLOT_MS, epoch_ms
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
@@ -20,6 +20,7 @@ from monitor.store.reviews import (
     save_decision,
     site_doubts,
 )
+from monitor.store.series_reader import SeriesReader
 from monitor.store.sites import load_site
 from monitor.store.stale import mark_stale
 from monitor.store.unmetered import mark_unmetered
@@ -30,8 +31,10 @@ _ADVICE = {
     "the energy in the step itself is unknown.",
     EventKind.RESET: "The counter began again near zero. Once it moves again, its new value counts "
     "as energy, unless you reject it.",
-    EventKind.UNIT_CHANGE: "The counter seems to have changed its unit by a factor of 1,000. "
-    "Nothing more counts until you accept the new unit, or reject it as another meter.",
+} | {
+    kind: f"The counter seems to have changed its unit by a factor of {factor:,}. "
+    "Nothing more counts until you accept the new unit, or reject it as another meter."
+    for kind, factor in SCALE_FACTORS.items()
 }
 
 
@@ -57,15 +60,19 @@ def list_steps(store: Store, site_id: str, now: datetime, decided_too: bool = Fa
     """Oldest first, after metering whatever has arrived."""
     meter_pending(store, now, [site_id])
     with store.reading() as connection:
-        steps = _steps(connection, load_site(connection, site_id))
+        steps = _steps(SeriesReader(connection, [site_id]), load_site(connection, site_id))
     return [step for step in steps if decided_too or step.status == "waiting"]
 
 
 def waiting_steps(connection: Connection, site: Site, slots: range) -> list[Step]:
     """The undecided steps that touch these slots, for a statement to name."""
+    return waiting_among(SeriesReader(connection, [site.id]), site, slots)
+
+
+def waiting_among(reader: SeriesReader, site: Site, slots: range) -> list[Step]:
     return [
         step
-        for step in _steps(connection, site)
+        for step in _steps(reader, site)
         if step.status == "waiting"
         and epoch_ms(step.start) < slots.stop * SLOT_MS
         and epoch_ms(step.end) > slots.start * SLOT_MS
@@ -89,8 +96,7 @@ def decide_step(store: Store, site_id: str, step_id: int, accept: bool, now: dat
         for earlier in read_decisions(connection, stored.id):
             if earlier.verdict is not Verdict.SWAPPED and _is_about(earlier, event):
                 delete_decision(connection, stored.id, earlier.start_ms)
-        step_milliwh = event.after_milliwh - event.before_milliwh
-        decision = Decision(event.start_ms, event.end_ms, event.kind, verdict, step_milliwh)
+        decision = Decision(event.start_ms, event.end_ms, event.kind, verdict, event.step_milliwh)
         save_decision(connection, stored.id, decision, epoch_ms(now))
         meter_from(connection, site, stored, event.start_ms, now)
         # Rejecting a jump changes no interval, yet a statement may have waited for it.
@@ -113,10 +119,9 @@ def _is_about(decision: Decision, event: Event) -> bool:
     )
 
 
-def _steps(connection: Connection, site: Site) -> list[Step]:
-    doubts = site_doubts(connection, site.id)
-    by_id = {each.id: each for each in series_of(connection, site.id)} if doubts else {}
-    return [_step(site, by_id[doubt.series_id], doubt) for doubt in doubts]
+def _steps(reader: SeriesReader, site: Site) -> list[Step]:
+    by_id = {each.id: each for each in reader.series(site.id)}
+    return [_step(site, by_id[doubt.series_id], doubt) for doubt in reader.doubts(site.id)]
 
 
 def _step(site: Site, stored: StoredSeries, doubt: StoredDoubt) -> Step:

@@ -1,10 +1,10 @@
 """Thinning old readings, without changing any interval."""
 
-import logging
+from collections.abc import Collection
 from datetime import datetime, timedelta
+from functools import partial
 
-from sqlalchemy.exc import OperationalError
-
+from monitor.jobs.batches import Batches, Outcome
 from monitor.jobs.intake.meter import meter_pending, read_window
 from monitor.metering.judge import HINDSIGHT_MS
 from monitor.metering.outlook import RETURN_WITHIN_MS
@@ -18,7 +18,7 @@ from monitor.store.database import Store
 from monitor.store.intervals import StoredSeries, series_of
 from monitor.store.reviews import read_decisions
 from monitor.store.samples import archive_samples, count_raw, oldest_raw_ms
-from monitor.store.sites import all_sites
+from monitor.store.sites import load_site, site_ids
 from monitor.store.unmetered import read_unmetered
 
 KEEP_RAW = timedelta(days=7)
@@ -26,28 +26,31 @@ KEEP_RAW = timedelta(days=7)
 # Bounds memory, and the time for which ingest waits.
 _DAYS_PER_COMMIT = 10
 
-_log = logging.getLogger(__name__)
+_SITES_PER_BATCH = 100
 
 
-def thin_readings(store: Store, now: datetime, keep_raw: timedelta = KEEP_RAW) -> int:
+def thin_readings(
+    store: Store, now: datetime, keep_raw: timedelta = KEEP_RAW, *, cluster: str | None = None
+) -> int:
     """Thin the whole UTC days that arrived longer ago than `keep_raw`. Returns rows removed."""
-    meter_pending(store, now)
+    meter_pending(store, now, cluster=cluster)
     cutoff_ms = epoch_ms(now - keep_raw) // DAY_MS * DAY_MS
     with store.reading() as connection:
-        sites = all_sites(connection)
-    removed = 0
-    for site in sites:
-        try:
+        sites = dict.fromkeys(site_ids(connection))
+    batches = Batches(store, "thin", now, _SITES_PER_BATCH, cluster)
+    return sum(batches.run(partial(_thin_batch, cutoff_ms), sites).results.values())
+
+
+def _thin_batch(cutoff_ms: int, store: Store, site_ids: Collection[str]) -> Outcome[int]:
+    outcome = Outcome(dict.fromkeys(site_ids, 0))
+    for site_id in site_ids:
+        with outcome.contained(site_id):
             with store.reading() as connection:
-                stored_series = series_of(connection, site.id)
+                site, stored_series = load_site(connection, site_id), series_of(connection, site_id)
             for stored in stored_series:
                 while count := _thin_oldest_days(store, site, stored, cutoff_ms):
-                    removed += count
-        except OperationalError:
-            raise
-        except Exception:
-            _log.exception("Thinning failed for site %s", site.id)
-    return removed
+                    outcome.results[site_id] += count
+    return outcome
 
 
 def _thin_oldest_days(store: Store, site: Site, stored: StoredSeries, cutoff_ms: int) -> int:

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from sqlalchemy import Connection
 
+from monitor.jobs.batches import Track
 from monitor.jobs.performance.assess import assess_due
 from monitor.jobs.performance.health import parse_performance
 from monitor.model.incident import Incident, IncidentKind
@@ -43,9 +44,11 @@ class FleetRow:
     use_assumed: bool = False
 
 
-def rank_fleet(store: Store, now: datetime) -> tuple[list[FleetRow], dict[str, str]]:
+def rank_fleet(
+    store: Store, now: datetime, cluster: str | None = None, track: Track = iter
+) -> tuple[list[FleetRow], dict[str, str]]:
     """After assessing whatever is due. Also returns the error of each site that failed."""
-    failures = assess_due(store, now).failures
+    failures = assess_due(store, now, cluster=cluster, track=track).failures
     with store.reading() as connection:
         return stored_fleet(connection), failures
 

@@ -15,6 +15,7 @@ from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.model.site import Site
 from monitor.store.promises import load_promise
+from monitor.store.series_reader import SeriesReader
 from monitor.store.sites import site_currency
 from monitor.store.statements import latest_statements
 from monitor.tariffs import Account, Carried, Measured, measure, price
@@ -61,7 +62,9 @@ def _value(
         if span.period.end + ONE_DAY not in carried_to and span.period.end > last_day:
             # The period may still be running: bill the days that we have.
             span = Span(Period(span.period.start, last_day), span.tariff)
-        energy = PeriodEnergy(connection, site, span.period).complete().energy
+        energy = (
+            PeriodEnergy(SeriesReader(connection, [site.id]), site, span.period).complete().energy
+        )
         if energy is None:
             if lost.over(span.period.slots(site.zone)).milliwh.any():
                 return None

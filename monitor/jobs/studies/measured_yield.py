@@ -19,6 +19,7 @@ from monitor.model.errors import InputError
 from monitor.model.site import Site
 from monitor.planning.regions.study import RegionTable
 from monitor.store.database import Store
+from monitor.store.series_reader import SeriesReader
 from monitor.store.sites import load_site
 
 _LEAST_MEASURED_SHARE = 0.9
@@ -63,7 +64,11 @@ def _yearly_kwh_per_kwp(connection: Connection, site: Site, now: datetime) -> fl
         kwp = site.kwp_on(month.end)
         if month.start < site.commissioned or not kwp or kwp != site.kwp_on(month.start):
             continue
-        if energy := PeriodEnergy(connection, site, month).complete().energy:
+        if (
+            energy := PeriodEnergy(SeriesReader(connection, [site.id]), site, month)
+            .complete()
+            .energy
+        ):
             generation = energy.channels[Channel.GENERATION]
             if is_actual(generation).mean() >= _LEAST_MEASURED_SHARE:
                 by_month[month.start.month].append(generation.total_kwh / kwp)

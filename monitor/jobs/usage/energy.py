@@ -1,6 +1,6 @@
 """A site's energy as its sources reported it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -17,8 +17,8 @@ from monitor.model.readings import SeriesKey
 from monitor.model.site import Site
 from monitor.store.database import Store
 from monitor.store.intervals import StoredSeries, read_intervals, series_of
-from monitor.store.lives import known_slots
 from monitor.store.reviews import site_doubts
+from monitor.store.series_reader import SeriesReader
 from monitor.store.sites import load_site
 
 # Merging looks at whole stretches, which may begin or end outside the slots asked for.
@@ -58,24 +58,35 @@ class EnergyReport:
 
 def read_site_energy(connection: Connection, site: Site, slots: range) -> SiteEnergy:
     """The sources merged, with no gap filled and no channel derived."""
-    stored = _counted_series(connection, site.id)
-    channels = {each.key.channel for each in stored}
-    if len(channels) == len(stored) and Channel.NET not in channels and not _any_divided(stored):
-        feeds = _read_feeds(connection, stored, slots, [slots] * len(stored))
+    return merged_energy(SeriesReader(connection, [site.id]), site, slots)
+
+
+def merged_energy(reader: SeriesReader, site: Site, slots: range) -> SiteEnergy:
+    stored = reader.series(site.id)
+    if not _need_merging(stored):
+        feeds = _feeds(stored, reader.intervals(site.id, slots), slots, [slots] * len(stored))
         return SiteEnergy(slots, {feed.key.channel: feed.intervals for feed in feeds})
-    lives = [known_slots(connection, each.id) for each in stored]
-    around = range(slots.start - _NEAR_SLOTS, slots.stop + _NEAR_SLOTS)
-    feeds = _read_feeds(connection, stored, around, lives)
+    lives = [reader.life(each.id) for each in stored]
+    around = slots_to_read(reader, site.id, slots)
+    feeds = _feeds(stored, reader.intervals(site.id, around), around, lives)
     if any(_runs_on(site, feed) for feed in feeds):
         around = range(slots.start - _FAR_SLOTS, slots.stop + _FAR_SLOTS)
-        feeds = _read_feeds(connection, stored, around, lives)
+        feeds = _feeds(stored, reader.intervals(site.id, around), around, lives)
     return merge_feeds(site, feeds, around).over(slots)
+
+
+def slots_to_read(reader: SeriesReader, site_id: str, slots: range) -> range:
+    """What `merged_energy` asks for first."""
+    margin = _NEAR_SLOTS * _need_merging(reader.series(site_id))
+    return range(slots.start - margin, slots.stop + margin)
 
 
 def reported_slots(connection: Connection, site_id: str) -> range:
     """From the first slot that any source knows to the last."""
-    lives = [known_slots(connection, each.id) for each in _counted_series(connection, site_id)]
-    lives = [life for life in lives if life] or [range(0)]
+    reader = SeriesReader(connection, [site_id])
+    lives = [life for each in reader.series(site_id) if (life := reader.life(each.id))] or [
+        range(0)
+    ]
     return range(min(life.start for life in lives), max(life.stop for life in lives))
 
 
@@ -86,7 +97,8 @@ def read_generators(connection: Connection, site: Site, slots: range) -> dict[Se
     """
     stored = [s for s in series_of(connection, site.id) if s.key.channel is Channel.GENERATION]
     units: dict[tuple[str, str], list[Feed]] = {}
-    for feed in _read_feeds(connection, stored, slots, [slots] * len(stored)):
+    found = read_intervals(connection, [each.id for each in stored], slots)
+    for feed in _feeds(stored, found, slots, [slots] * len(stored)):
         units.setdefault((feed.key.source, feed.key.panel_input), []).append(feed)
     merger = Merger(site, slots)
     return {
@@ -125,18 +137,18 @@ def report_energy(store: Store, site_id: str, now: datetime) -> EnergyReport:
     return EnergyReport(site.id, EnergyTotals(**_totals_kwh(energies)), tuple(periods), waiting)
 
 
-def _counted_series(connection: Connection, site_id: str) -> list[StoredSeries]:
-    return [each for each in series_of(connection, site_id) if not each.key.panel_input]
+def _need_merging(stored: Sequence[StoredSeries]) -> bool:
+    channels = {each.key.channel for each in stored}
+    divided = any(each.key.register or each.key.part for each in stored)
+    return divided or len(channels) < len(stored) or Channel.NET in channels
 
 
-def _any_divided(stored: Sequence[StoredSeries]) -> bool:
-    return any(each.key.register or each.key.part for each in stored)
-
-
-def _read_feeds(
-    connection: Connection, stored: Sequence[StoredSeries], slots: range, lives: Sequence[range]
+def _feeds(
+    stored: Sequence[StoredSeries],
+    found: Mapping[int, Intervals],
+    slots: range,
+    lives: Sequence[range],
 ) -> list[Feed]:
-    found = read_intervals(connection, [each.id for each in stored], slots)
     return [
         Feed(each.key, found.get(each.id) or Intervals.missing(slots), life, each.rank)
         for each, life in zip(stored, lives, strict=True)
