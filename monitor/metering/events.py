@@ -22,10 +22,14 @@ class EventKind(StrEnum):
     JUMP = "jump"
     FALL = "fall"
     RESET = "reset"
+    # The counter's scale grew or shrank by one of the `SCALE_FACTORS`.
     UNIT_CHANGE = "unit_change"
+    HUNDREDFOLD = "hundredfold"
+    TENFOLD = "tenfold"
 
 
-DOUBTFUL_KINDS = (EventKind.JUMP, EventKind.FALL, EventKind.RESET, EventKind.UNIT_CHANGE)
+SCALE_FACTORS = {EventKind.UNIT_CHANGE: 1_000, EventKind.HUNDREDFOLD: 100, EventKind.TENFOLD: 10}
+DOUBTFUL_KINDS = (EventKind.JUMP, EventKind.FALL, EventKind.RESET, *SCALE_FACTORS)
 
 
 class Verdict(StrEnum):
@@ -46,6 +50,13 @@ class Event(NamedTuple):
     after_milliwh: int
     counted_milliwh: int
     verdict: Verdict | None
+
+    @property
+    def step_milliwh(self) -> int:
+        """A change of scale is measured away from zero, since a net counter can be negative."""
+        if self.kind in SCALE_FACTORS:
+            return abs(self.after_milliwh) - abs(self.before_milliwh)
+        return self.after_milliwh - self.before_milliwh
 
 
 class Decision(NamedTuple):

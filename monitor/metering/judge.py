@@ -6,25 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.metering.events import OPEN_MS, Decision, EventKind, Verdict
-from monitor.metering.outlook import (
-    FLEETING_READINGS,
-    MUDDLE_READINGS,
-    RETURN_WITHIN_MS,
-    Outlook,
-    look_ahead,
-)
+from monitor.metering.events import OPEN_MS, SCALE_FACTORS, Decision, EventKind, Verdict
+from monitor.metering.outlook import FLEETING_READINGS, MUDDLE_READINGS, Outlook, look_ahead
+from monitor.metering.scale import end_of_new_scale, is_new_scale, scale_change
 from monitor.metering.shape import is_sunless, sun_hours
 from monitor.metering.spread import DAY_MS, HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
 from monitor.metering.steps import BUNCHED_MS, REFRESH_MS, TIMES_PACE, Steps
 from monitor.model.calendar import epoch_ms
-from monitor.model.energy import MILLIWH_PER_KWH, Channel, Quality
+from monitor.model.energy import Channel, Quality
 
 # How far back a later reading can change what was believed.
 HINDSIGHT_MS = 12 * HOUR_MS
 # The same, through readings that never moved.
 LONGEST_FROZEN_MS = 14 * DAY_MS
-UNIT_FACTOR = 1_000
 
 _LONGEST_REPLAY_MS = 10 * MINUTE_MS
 # A daily counter that is silent for this long, over midnight, has begun again unseen.
@@ -107,7 +101,7 @@ class Judge:
             self._wrap(anchor, outlook)
             or self._late_spike(anchor, recent, outlook.settled or anchor + 1, outlook)
             or self._late_spike(anchor, recent, anchor + 1, outlook)
-            or self._unit_change(anchor, outlook)
+            or self._rescaled(anchor, outlook)
             or self._thaw(anchor, earliest, outlook)
             or self._shift(anchor, outlook)
         )
@@ -145,42 +139,21 @@ class Judge:
         rise = steps.rise(start, end)
         return Finding(start, end, EventKind.GLITCH, outlook.horizon_ms, rise, Quality.ESTIMATED)
 
-    def _unit_change(self, anchor: int, outlook: Outlook) -> Finding | None:
-        """Nothing counts in the new unit until a person confirms it."""
-        steps, shown_by = self._steps, anchor + 1
-        while shown_by < steps.last and steps.values[shown_by] == 0:
-            shown_by += 1
-        before, after = int(steps.values[anchor]), int(steps.values[shown_by])
-        rise = (after / UNIT_FACTOR if after > before else after * UNIT_FACTOR) - before
-        # One unit may have rounded what the other shows in full.
-        rounding = MILLIWH_PER_KWH // 20 if after > before else MILLIWH_PER_KWH
-        near = before >= 20 * rounding and -rounding <= rise <= before / 4 and not steps.daily
-        if not near or not after or not steps.is_likely(max(rise, 0), anchor, shown_by):
-            return None
-        if after < before and self._outpaces_a_smaller_unit(shown_by):
-            return None
-        if self._verdict(anchor, shown_by, (EventKind.UNIT_CHANGE,)):
-            verdict, horizon_ms = Verdict.REJECTED, outlook.horizon_ms
-            return Finding(anchor, shown_by, EventKind.UNIT_CHANGE, horizon_ms, verdict=verdict)
-        for first, end in steps.levels(anchor):
-            if steps.swapped[first - 1]:
-                return Finding(anchor, first, EventKind.SWAP, steps.time(first))
-            lasts = end - first >= MUDDLE_READINGS or end == steps.last
-            old_unit = lasts and steps.rise(anchor, first) < 10 * before
-            if first > shown_by and old_unit and steps.is_plausible(anchor, first):
-                horizon_ms = steps.time(first + MUDDLE_READINGS)
-                return Finding(
-                    anchor, first, EventKind.GLITCH, horizon_ms, steps.rise(anchor, first)
-                )
-        return Finding(anchor, steps.last, EventKind.UNIT_CHANGE, OPEN_MS, shown_by=shown_by)
-
-    def _outpaces_a_smaller_unit(self, first: int) -> bool:
-        """A young counter that is reset also lands near a thousandth, but keeps its old pace."""
+    def _rescaled(self, anchor: int, outlook: Outlook) -> Finding | None:
+        """Nothing counts on a new scale until a person confirms it."""
         steps = self._steps
-        stop = np.searchsorted(steps.times, steps.time(first) + RETURN_WITHIN_MS) - 1
-        soon = slice(first, min(int(stop), next(steps.levels(first - 1))[1]))
-        most = steps.most_milliwh(np.maximum(steps.gaps_ms[soon], REFRESH_MS), 1, 1)
-        return bool((steps.rises[soon] > most / UNIT_FACTOR).any())
+        if (change := scale_change(steps, anchor, outlook)) is None:
+            return None
+        kind, shown_by = change
+        if self._verdict(anchor, shown_by, tuple(SCALE_FACTORS)):
+            return Finding(anchor, shown_by, kind, outlook.horizon_ms, verdict=Verdict.REJECTED)
+        end = end_of_new_scale(steps, anchor, shown_by)
+        if end is None:
+            return Finding(anchor, steps.last, kind, OPEN_MS, shown_by=shown_by)
+        if steps.swapped[end - 1]:
+            return Finding(anchor, end, EventKind.SWAP, steps.time(end))
+        horizon_ms = steps.time(end + MUDDLE_READINGS)
+        return Finding(anchor, end, EventKind.GLITCH, horizon_ms, steps.rise(anchor, end))
 
     def _thaw(self, anchor: int, earliest: int, outlook: Outlook) -> Finding | None:
         """A value that was repeated, then leapt and kept moving, had been stale."""
@@ -250,7 +223,7 @@ class Judge:
             )
             if not overlaps or decision.kind not in kinds:
                 continue
-            if decision.kind is EventKind.UNIT_CHANGE and decision.verdict is Verdict.ACCEPTED:
+            if is_new_scale(decision):
                 continue
             grown = abs(steps.rise(start, end)) > abs(decision.step_milliwh)
             if not (grown and decision.kind is EventKind.JUMP):

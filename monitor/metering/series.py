@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.metering.events import Decision, Event, EventKind, Verdict
-from monitor.metering.judge import UNIT_FACTOR, Finding, Judge
+from monitor.metering.events import Decision, Event, Verdict
+from monitor.metering.judge import Finding, Judge
 from monitor.metering.samples import Rules, Samples
+from monitor.metering.scale import is_new_scale, on_one_scale
 from monitor.metering.shape import is_sunless
 from monitor.metering.spread import (
     HOUR_MS,
@@ -27,8 +28,6 @@ from monitor.model.readings import ReadingFlag, SeriesKind
 _LATE_REPORT_MS = 30_000
 _LONE_MS = 25 * MINUTE_MS
 _SHORTEST_NIGHT_MS = 3 * HOUR_MS
-# Far beyond any meter, and small enough that differences and sums stay within 64 bits.
-_LARGEST_MILLI = 2**60
 
 
 class Metered(NamedTuple):
@@ -48,7 +47,7 @@ def meter_samples(
         nothing = Intervals.missing(range(0))
         return Metered(dict.fromkeys(_flows(samples.value_milli, rules.channel), nothing), [])
     stated_milliwh = samples.value_milli
-    samples = _in_one_unit(samples, decisions)
+    samples = on_one_scale(samples, decisions)
     swaps_ms = [each.end_ms for each in decisions if each.verdict is Verdict.SWAPPED]
     steps = Steps(samples, rules, swaps_ms)
     findings = list(Judge(steps, decisions).findings(first))
@@ -61,7 +60,7 @@ def meter_samples(
     if rules.channel is Channel.GENERATION:
         _confirm_still_nights(channels[rules.channel], starts_ms, ends_ms, milliwh, quality)
     events = [_event(steps, finding) for finding in findings]
-    events += _confirmed_units(steps, stated_milliwh, decisions, first)
+    events += _confirmed_scales(steps, stated_milliwh, decisions, first)
     return Metered(channels, events)
 
 
@@ -75,32 +74,18 @@ def _flows(amounts: Integers, channel: Channel) -> dict[Channel, Integers]:
     }
 
 
-def _is_new_unit(decision: Decision) -> bool:
-    return (decision.kind, decision.verdict) == (EventKind.UNIT_CHANGE, Verdict.ACCEPTED)
-
-
-def _confirmed_units(
+def _confirmed_scales(
     steps: Steps, stated_milliwh: Integers, decisions: Sequence[Decision], first: int
 ) -> Iterator[Event]:
-    """A confirmed unit leaves a plain step. It stays listed, so that it can be taken back."""
-    for decision in filter(_is_new_unit, decisions):
+    """A confirmed scale leaves a plain step. It stays listed, so that it can be taken back."""
+    for decision in filter(is_new_scale, decisions):
         start = int(np.searchsorted(steps.times, decision.start_ms, "right")) - 1
         if first <= start < steps.last and steps.time(start) == decision.start_ms:
             end_ms, counted = steps.time(start + 1), max(steps.rise(start, start + 1), 0)
             before = int(stated_milliwh[start])
-            values = (before, before + decision.step_milliwh, counted)
+            after = before + (decision.step_milliwh if before > 0 else -decision.step_milliwh)
+            values = (before, after, counted)
             yield Event(decision.start_ms, end_ms, end_ms, decision.kind, *values, decision.verdict)
-
-
-def _in_one_unit(samples: Samples, decisions: Sequence[Decision]) -> Samples:
-    powers = np.zeros(len(samples.time_ms), np.int64)
-    for decision in filter(_is_new_unit, decisions):
-        powers[samples.time_ms > decision.start_ms] -= np.sign(decision.step_milliwh)
-    up, down = (UNIT_FACTOR ** np.clip(sign * powers, 0, 3) for sign in (1, -1))
-    largest = _LARGEST_MILLI // up
-    return samples._replace(
-        value_milli=np.clip(samples.value_milli, -largest, largest) * up // down
-    )
 
 
 def _stretches(

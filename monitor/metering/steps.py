@@ -93,6 +93,10 @@ class Steps:
         most = np.maximum(ordinary, TIMES_PACE * beside * elapsed_ms)
         return np.asarray(np.abs(second - first) > most + _resolution_milliwh(first, second))
 
+    def pace_into(self, place: int) -> float:
+        """In mWh a millisecond, or NaN if the step to this reading is not plain."""
+        return float(self._paces[place])
+
     def paced_milliwh(self, start: int, end: int) -> float:
         """The rise between two readings at the faster of the paces on either side, or NaN."""
         beside = np.fmax(self._paces[start], self._paces[end + 1])
