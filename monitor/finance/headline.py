@@ -17,7 +17,7 @@ _CAUSES = {
     "export_prices": ("lower export prices", "higher export prices"),
     "import_prices": ("lower savings on each kWh used", "higher savings on each kWh used"),
     "consumption": ("less solar power used at home", "more solar power used at home"),
-    "costs": ("running costs", "other income"),
+    "costs": ("running costs", "lower costs or other income"),
     "investment": ("a larger investment", "a smaller investment"),
     "quote": ("a quote that promised too much", "a cautious quote"),
     "rough_yield": (

@@ -1,6 +1,6 @@
 """The projection that is frozen on day one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -12,6 +12,7 @@ from monitor.finance.flows import Coupling, Flows
 from monitor.finance.load import stated_consumption_milliwh
 from monitor.finance.projection import Leg, bill_in_turn, price_scale
 from monitor.finance.returns import Floats, payback_step
+from monitor.finance.running_costs import RunningCosts
 from monitor.finance.timeline import Timeline
 from monitor.model.assumptions import PriceGrowth
 from monitor.model.calendar import SLOTS_PER_DAY, Period, first_slot_of, months_between
@@ -146,6 +147,8 @@ class Promise:
     # Nothing was known of the yield, or of the use, so the promise holds our own guess.
     rough_yield: bool = False
     assumed_use: bool = False
+    # Only a plan's promise has them. `periods` holds the savings before they are paid.
+    running_costs: RunningCosts | None = None
 
     def reaches(self, day: date) -> bool:
         return self.periods[-1].period.end >= min(day, self.terms.life.end)
@@ -155,7 +158,39 @@ class Promise:
         later = promised.savings(date.max)[len(self.periods) :]
         return replace(self, periods=self.periods + later)
 
-    def savings_in(self, periods: Iterable[Period]) -> Decimal:
+    def with_running_costs(self, costs: RunningCosts) -> "Promise":
+        """As it is, if none of them falls within the life."""
+        payments = costs.payments(self.terms.life, self.currency)
+        if not payments:
+            return self
+        note = (
+            f"Running costs of {sum(amount for _, amount in payments):,f} {self.currency} over the "
+            "life are taken off the savings. The forecast counts those still to come, and a "
+            "recurring cost in the ledger replaces the yearly ones."
+        )
+        return replace(self, running_costs=costs, assumptions=(*self.assumptions, note))
+
+    @cached_property
+    def costs(self) -> list[tuple[Period, Decimal]]:
+        """Each on its day, and negative as in the ledger."""
+        if self.running_costs is None:
+            return []
+        payments = self.running_costs.payments(self.terms.life, self.currency)
+        return [(Period(day, day), -amount) for day, amount in payments]
+
+    def savings_in(self, periods: Sequence[Period]) -> Decimal:
+        """Less the running costs, as what is realised is."""
+        return self.gross_savings_in(periods) + self.costs_in(periods)
+
+    def costs_in(self, periods: Sequence[Period]) -> Decimal:
+        due = (
+            amount
+            for day, amount in self.costs
+            if any(period.start <= day.start <= period.end for period in periods)
+        )
+        return sum(due, Decimal(0))
+
+    def gross_savings_in(self, periods: Iterable[Period]) -> Decimal:
         """Shared out by days where the site's billing periods are no longer the promised ones."""
         exact = {each.period: each.savings for each in self.periods}
         total = sum(
@@ -164,13 +199,17 @@ class Promise:
         )
         return round_money(total, self.currency)
 
+    def amounts(self) -> list[tuple[Period, Decimal]]:
+        """The savings of each period, and the running costs."""
+        return [(each.period, each.savings) for each in self.periods] + self.costs
+
     def monthly(self) -> tuple[Timeline, Floats]:
         timeline = Timeline.over(self.terms.life.start, self.terms.life.end)
-        return timeline, timeline.spread((each.period, each.savings) for each in self.periods)
+        return timeline, timeline.spread(self.amounts())
 
     @property
     def payback_month(self) -> str:
-        """When the promised savings reach the investment, or "never". It needs the whole life."""
+        """When savings less costs reach the investment, or "never". It needs the whole life."""
         timeline, savings = self.monthly()
         return timeline.label(payback_step(float(self.investment), savings))
 

@@ -62,15 +62,10 @@ def test_the_plans_own_energy_settles_to_its_stated_savings(cli, tmp_path):
     assert float(payback["gap"]["prices"]) == pytest.approx(on_tariff - 900, abs=1)
 
 
-def test_a_promise_says_what_it_leaves_out_and_counts_on(cli, tmp_path):
-    # 720 EUR are repaid in 20 months at 36 a month, and in 24 at 30.
-    costs = [{"name": "Upkeep", "amount": 72}]
-    growth = {"price_growth": {"export_percent": 1}}
-    path = write_plan(tmp_path, running_costs=costs, assumptions=growth)
+def test_a_promise_says_what_it_counts_on(cli, tmp_path):
+    path = write_plan(tmp_path, assumptions={"price_growth": {"export_percent": 1}})
     told = " ".join(cli("plan", path, "--add-site", "a", "--json").json["site"]["notes"])
-    assert "ledger repeat a other_cost 72.00 --every-months 12 --day 2024-12-31" in told
     for text in (told, " ".join(cli("promise", "show", "a").out.split())):
-        assert "(2025-08) counts savings alone. The plan's own (2025-12) also counts 216.00" in text
         assert "Keep the tariff up to date" in text
 
 

@@ -12,21 +12,23 @@ from sqlalchemy import Connection
 from monitor.finance.measures import Life
 from monitor.finance.projection import FlowsIn, Leg, bill_in_turn, held_under, price_scale
 from monitor.finance.returns import Floats, payback_step, payback_steps
+from monitor.finance.running_costs import Payment, new_inverter
 from monitor.finance.statement import Statement
 from monitor.finance.timeline import Timeline, money, months_apart
 from monitor.jobs.billing.spans import billing_spans
 from monitor.jobs.returns.history import History
-from monitor.model.calendar import ONE_DAY, Period, add_months
+from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.ledger import (
     CAPITAL_KINDS,
     RUNNING_COST_KINDS,
     Entry,
     EntryKind,
+    in_force,
     opening_balance,
 )
-from monitor.model.money import round_money
 from monitor.model.site import Site
 from monitor.store.ledger import read_recurring_costs
+from monitor.store.promises import load_promise
 from monitor.tariffs import Account, BillPair, for_projection, opening_banks
 
 Dated = tuple[Period, Decimal]
@@ -34,6 +36,7 @@ _ENERGIES = ("generation", "consumption", "import", "export")
 # How far generation and use are lowered, to learn what the tariff makes of a change in each.
 _NUDGE = 0.1
 _EARLY, _LATE = 0.1, 0.9
+_UPKEEP_KINDS = RUNNING_COST_KINDS - {EntryKind.LOAN_INTEREST}
 
 
 @dataclass(frozen=True)
@@ -136,17 +139,34 @@ def bill_legs(legs: Sequence[Leg], flows_in: FlowsIn) -> list[Billed]:
 
 def costs_to_come(connection: Connection, history: History) -> list[Dated]:
     site, today, costs = history.site, history.today, []
-    for cost in read_recurring_costs(connection, site.id):
-        if not (history.looking_back and cost.first_day >= today):
-            days = replace(cost, posted_count=0).unposted_days(site.life.end)
-            posted = set(days[: cost.posted_count]).intersection(e.day for e in history.entries)
-            costs += [(Period(day, day), cost.amount) for day in days if day not in posted]
-    if inverter := site.assumptions.inverter_replacement:
-        day = add_months(site.commissioned, 12 * inverter.after_years)
-        # Once its day has passed, the ledger says what it cost, if anything.
-        if today <= day <= site.life.end:
-            costs.append((Period(day, day), -round_money(inverter.cost, history.currency)))
-    return costs
+    recurring = [
+        cost
+        for cost in read_recurring_costs(connection, site.id)
+        if not (history.looking_back and cost.first_day >= today)
+    ]
+    for cost in recurring:
+        days = replace(cost, posted_count=0).unposted_days(site.life.end)
+        posted = set(days[: cost.posted_count]).intersection(e.day for e in history.entries)
+        costs += [(Period(day, day), cost.amount) for day in days if day not in posted]
+    inverter = new_inverter(site.assumptions.inverter_replacement, site.life, history.currency)
+    # Once its day has passed, the ledger says what it cost, if anything.
+    expected = [(day, amount) for day, amount in inverter if today <= day]
+    if not any(cost.kind in _UPKEEP_KINDS for cost in recurring):
+        expected += _planned_upkeep(connection, history)
+    return costs + [(Period(day, day), -amount) for day, amount in expected]
+
+
+def _planned_upkeep(connection: Connection, history: History) -> list[Payment]:
+    """A plan's yearly cost, from where the statements and the ledger leave off."""
+    planned = load_promise(connection, history.site.id, date.min).running_costs
+    if planned is None:
+        return []
+    known = [each.period.end for each in history.statements]
+    kinds = _UPKEEP_KINDS | {EntryKind.OPENING_BALANCE}
+    known += [entry.day for entry in in_force(history.entries) if entry.kind in kinds]
+    last_day = max(known, default=date.min)
+    payments = planned.upkeep(history.site.life, history.currency)
+    return [(day, amount) for day, amount in payments if day > last_day]
 
 
 def life_of(

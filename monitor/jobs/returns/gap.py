@@ -52,15 +52,17 @@ def gap_of(
     lost = _lost(history, measured)
     actual = Actual(legs, flows, history.year.coupling, lost, aged, enlarged, accepted)
 
-    before_records = Decimal(0)
+    before_records, covered = Decimal(0), [leg.period for leg in legs]
     if opened := covered_by_opening(entries, promise):
         realised = total(entry for entry in entries if entry.kind is EntryKind.OPENING_BALANCE)
-        before_records = realised - promise.savings_in([opened])
+        before_records = realised - promise.gross_savings_in([opened])
+        covered.append(opened)
+    costs = total(e for e in entries if e.kind in _COST_KINDS) - promise.costs_in(covered)
     return explain_gap(
         load_promised(connection, promise),
         actual,
         standing.realised - standing.promised_to_date,
-        round_money(total(e for e in entries if e.kind in _COST_KINDS), promise.currency),
+        round_money(costs, promise.currency),
         round_money(before_records, promise.currency),
     )
 
@@ -100,6 +102,7 @@ def causes_of_payback(
     elif abs(detail.degradation) > abs(detail.weather):
         to_come["degradation"] = to_come.pop("weather")
     to_come["costs"] = float(sum(cost for days, cost in forecast.costs if days.label <= until))
+    to_come["costs"] -= float(promise.costs_in([leg.period for leg in legs]))
     past = asdict(detail) | {"consumption": gap.consumption, "costs": gap.costs}
     causes = {name: float(amount) + to_come.get(name, 0) for name, amount in past.items()}
     saved = [s.posted_savings for s in history.statements] + [b.bills.savings for b in billed]

@@ -141,7 +141,7 @@ def _promise_in_force(connection: Connection, history: History) -> Promise:
 
 
 def _months(history: History, promise: Promise, forecast: Forecast | None) -> list[Month]:
-    promised = _by_label((each.period, each.savings) for each in promise.periods)
+    promised = _by_label(promise.amounts())
     realised = _by_label(
         (Period.month_of(entry.period_start or entry.day), entry.amount)
         for entry in history.entries

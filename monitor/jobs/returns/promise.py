@@ -24,6 +24,7 @@ from monitor.store.promises import (
     Version,
     add_promise,
     keep_year,
+    load_promise,
     pack_year,
     promise_versions,
     unpack_year,
@@ -148,7 +149,13 @@ def restate_promise(store: Store, site_id: str, reason: str, now: datetime) -> P
     fetch_typical_years(store, [site], now)
     with store.reading() as connection:
         new = make_promise(connection, site)
-    new = replace(new, promise=replace(new.promise, reason=reason.strip()))
+        planned = load_promise(connection, site_id).running_costs
+    promise = replace(new.promise, reason=reason.strip())
+    if planned:
+        # A site file has no yearly cost, so the plan's would otherwise be lost.
+        costs = replace(planned, inverter=site.assumptions.inverter_replacement)
+        promise = promise.with_running_costs(costs)
+    new = replace(new, promise=promise)
     with store.writing() as connection:
         freeze_promise(connection, site_id, new, now)
         refresh_standing(connection, site_id)
@@ -194,7 +201,7 @@ def _scaled_to_quote(promise: Promise, promised: Promised, site: Site) -> Promis
 
 def _first_year_savings(promise: Promise) -> Decimal:
     day_one = promise.terms.life.start
-    return promise.savings_in([Period(day_one, add_months(day_one, 12) - ONE_DAY)])
+    return promise.gross_savings_in([Period(day_one, add_months(day_one, 12) - ONE_DAY)])
 
 
 def _view(connection: Connection, version: Version) -> PromiseView:
@@ -207,7 +214,7 @@ def _view(connection: Connection, version: Version) -> PromiseView:
         investment=promise.investment,
         first_year_kwh=promise.terms.first_year_kwh,
         first_year_savings=_first_year_savings(promise),
-        lifetime_savings=promise.savings_in([promise.terms.life]),
+        lifetime_savings=promise.gross_savings_in([promise.terms.life]),
         promised_month=promise.payback_month,
         assumptions=promise.assumptions,
     )

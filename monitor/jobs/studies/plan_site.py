@@ -6,13 +6,12 @@ from datetime import datetime
 from decimal import Decimal
 
 from monitor.finance.promise import Promise, rounded_periods
-from monitor.finance.timeline import NEVER, money
+from monitor.finance.running_costs import RunningCosts
 from monitor.jobs.returns.promise import NewPromise
 from monitor.jobs.setup.sites import SiteChange, add_promised_site
 from monitor.jobs.setup.tariffs import add_tariff
 from monitor.jobs.studies.plan import Planned
 from monitor.jobs.studies.plan_report import promised_assumptions
-from monitor.model.calendar import ONE_DAY, add_months
 from monitor.model.documents import validate
 from monitor.model.errors import InputError
 from monitor.model.site import Site
@@ -36,28 +35,21 @@ def add_planned_site(store: Store, planned: Planned, site_id: str, now: datetime
                 "id, or name that one."
             )
         change = add_promised_site(connection, Described(site, place), promise, now)
-    notes = [*change.notes, *_caveats(planned, promise.promise)]
-    if yearly := planned.budget.yearly_running_cost:
-        first_day = add_months(site.commissioned, 12) - ONE_DAY
+    notes = [*change.notes, *_caveats(planned)]
+    costs = promise.promise.running_costs
+    if costs and costs.yearly:
+        first_day, monthly = costs.upkeep(site.life, tariff.currency)[0]
         notes.append(
-            "The forecast counts the yearly costs once they are in the ledger: `sunledger ledger "
-            f"repeat {site_id} other_cost {yearly:f} --every-months 12 --day {first_day}`."
+            "The promise counts the yearly costs month by month. Enter what you pay in the ledger, "
+            f"or the site will seem ahead. To follow the plan: `sunledger ledger repeat {site_id} "
+            f"other_cost {monthly:f} --every-months 1 --day {first_day}`."
         )
     return replace(change, notes=tuple(dict.fromkeys(notes)))
 
 
-def _caveats(planned: Planned, promise: Promise) -> Iterator[str]:
+def _caveats(planned: Planned) -> Iterator[str]:
     """Where the site will part from its promise, even if the roof does all that was planned."""
-    appraiser = planned.appraiser
-    life = appraiser.life(appraiser.own, planned.budget)
-    if life.running_costs.any():
-        month = appraiser.measures(life).simple_payback_month or NEVER
-        yield (
-            f"The promised payback ({promise.payback_month}) counts savings alone. The plan's own "
-            f"({month}) also counts {money(life.running_costs.sum(), life.currency):,f} "
-            f"{life.currency} of running costs, so compare the forecast with that."
-        )
-    growth = appraiser.site.assumptions.price_growth
+    growth = planned.appraiser.site.assumptions.price_growth
     if growth.import_percent or growth.export_percent:
         yield (
             "The promise counts on prices that change, but statements use the tariff as it stands. "
@@ -90,8 +82,13 @@ def _promise(planned: Planned) -> NewPromise:
         for each, bills in zip(run.periods, run.bills, strict=True)
     )
     name = appraiser.plan.name or planned.path.stem
-    assumptions = (f"The promise is the plan '{name}'.", *promised_assumptions(appraiser))
+    assumptions = (
+        f"The promise is the plan '{name}'.",
+        *promised_assumptions(appraiser),
+        *_caveats(planned),
+    )
     periods = rounded_periods(savings, currency)
+    inverter = appraiser.plan.assumptions.inverter_replacement
     promise = Promise(currency, planned.budget.investment, periods, assumptions, terms)
-    promise = replace(promise, assumptions=(*assumptions, *_caveats(planned, promise)))
+    promise = promise.with_running_costs(RunningCosts(planned.budget.yearly_running_cost, inverter))
     return NewPromise(promise, appraiser.tariff, packed_year)
