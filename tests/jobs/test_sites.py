@@ -1,10 +1,16 @@
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 
+from monitor.jobs.setup import sites
+from monitor.model.errors import InputError
+from monitor.store.database import Store
+from monitor.store.sites import site_ids
 from tests.support.books import FLAT, put_tariff
-from tests.support.sites import SITE_FILE
+from tests.support.sites import SITE_FILE, utc
 
+NOW = utc("2024-03-10T12:00")
 SHORT_LIVED = "lifetime_years = 1\n" + SITE_FILE
 TABLE = """\
 id,account,timezone,latitude,longitude,commissioned,tariff,kwp,cost,lifetime_years
@@ -114,3 +120,53 @@ def test_a_row_keeps_what_the_site_file_said_of_devices(add, cli):
 def test_one_bad_row_stops_the_whole_table(add, cli, old, new, message):
     assert message in add(TABLE.replace(old, new), "sites.csv", code=2).err
     assert cli("site", "list", "--json").json == []
+
+
+def fleet_files(*accounts):
+    text = SHORT_LIVED.replace('id = "home"', 'id = "s{0}"\naccount = "{0}"')
+    return [(text.format(account), f"{account}.toml") for account in accounts]
+
+
+@pytest.fixture
+def between_turns(store, monkeypatch):
+    """Two sites are saved together, and then one a turn. Takes what happens in each pause."""
+    put_tariff(store, FLAT)
+    monkeypatch.setattr(sites, "_SAVED_TOGETHER", 2)
+    monkeypatch.setattr(sites, "_TURN_S", 0)
+
+    def during_pauses(act):
+        clock = SimpleNamespace(monotonic=lambda: 0, sleep=lambda seconds: seconds and act())
+        monkeypatch.setattr(sites, "time", clock)
+
+    return during_pauses
+
+
+@pytest.mark.both_databases
+def test_others_can_write_while_a_fleet_is_added(store, between_turns):
+    impatient, seen = Store(store.home, lock_wait_s=0), []
+
+    def write():
+        with impatient.writing() as connection:
+            seen.append(site_ids(connection))
+
+    between_turns(write)
+    changes = sites.add_sites(store, fleet_files(4, 3, 2, 1), NOW)
+    impatient.close()
+    assert seen == [["s3", "s4"], ["s2", "s3", "s4"]]
+    assert [(c.site, c.change) for c in changes] == [(f"s{n}", "added") for n in (4, 3, 2, 1)]
+
+
+def test_an_account_taken_between_turns_is_not_doubled(store, between_turns):
+    rival = SHORT_LIVED.replace('id = "home"', 'id = "rival"\naccount = "3"')
+    between_turns(lambda: sites.add_sites(store, [(rival, "rival.toml")], NOW))
+    with pytest.raises(InputError, match="'rival' and 's3' have the same account"):
+        sites.add_sites(store, fleet_files(1, 2, 3), NOW)
+    changes = sites.add_sites(store, fleet_files(1, 2), NOW)
+    assert [each.change for each in changes] == ["unchanged", "unchanged"]
+
+
+def test_a_quote_that_cannot_be_met_late_in_a_fleet_stores_no_site(store, between_turns):
+    *good, (text, place) = fleet_files(1, 2, 3, 4)
+    with pytest.raises(InputError, match=r"4\.toml, quote"):
+        sites.add_sites(store, [*good, (text + "\n[quote]\nyearly_kwh = 900000\n", place)], NOW)
+    assert sites.list_sites(store) == []

@@ -1,7 +1,8 @@
 """Adding, updating and listing sites."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -12,26 +13,35 @@ from sqlalchemy import Connection
 from monitor.jobs.intake.meter import remeter_site
 from monitor.jobs.intake.reinterpret import reinterpret_readings
 from monitor.jobs.returns.promise import NewPromise, freeze_promise, make_promise
-from monitor.jobs.setup.devices import check_devices
+from monitor.jobs.setup.site_checks import Currencies, check_clashes
 from monitor.jobs.setup.weather_calls import fetch_typical_years
 from monitor.model.calendar import add_months, epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.ledger import Entry, EntryKind, Origin, in_force
-from monitor.model.money import to_minor
 from monitor.model.site import Site
 from monitor.solar.baseline import place_of
 from monitor.sources.site_files import Described, read_sites, site_from_toml, site_to_toml
+from monitor.store.counters import SITES_CHANGED, read_counter
 from monitor.store.database import Store
 from monitor.store.ledger import post_entries, read_entries
-from monitor.store.sites import all_sites, find_site, load_site, save_site, site_currency
+from monitor.store.sites import (
+    all_sites,
+    find_site,
+    find_sites,
+    load_site,
+    save_site,
+    site_currencies,
+)
 from monitor.store.stale import mark_stale
 from monitor.store.standings import refresh_standing
-from monitor.store.tariffs import load_tariff
-from monitor.tariffs import Account, check_parameters
 
 Track = Callable[[Sequence[Described]], Iterable[Described]]
 # With more new sites than this, each promise is worked out a year ahead, and the rest when needed.
 _MOST_WHOLE_PROMISES = 20
+# So many are saved in one transaction. Past that, we leave the store to ingest between turns.
+_SAVED_TOGETHER = 100
+# A writer that waits for SQLite tries again every 0.1 s.
+_TURN_S, _PAUSE_S = 1.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,7 @@ class SiteSummary:
 def add_sites(
     store: Store, files: Sequence[tuple[str, str]], now: datetime, saved: Saved | None = None
 ) -> list[SiteChange]:
-    """Add or update sites given as (TOML, place): all of them, or none."""
+    """Add or update sites given as (TOML, place). If one is wrong, none is stored."""
     described = [site_from_toml(text, place) for text, place in files]
     return _save_all(store, described, now, iter, saved)
 
@@ -87,12 +97,15 @@ def add_promised_site(
     site = described.site
     if find_site(connection, site.id):
         raise InputError(f"There is a site '{site.id}' already. Choose another id.")
-    return _save(connection, site, _check(connection, [described])[site.id], promise, now)
+    currency = Currencies(connection, [described]).of(described)
+    check_clashes(connection, [described])
+    return _save(connection, site, currency, promise, now)
 
 
 def list_sites(store: Store, ids: Sequence[str] | None = None) -> list[SiteSummary]:
     with store.reading() as connection:
         sites = all_sites(connection) if ids is None else [load_site(connection, i) for i in ids]
+        currencies = site_currencies(connection, [site.id for site in sites])
         return [
             SiteSummary(
                 site.id,
@@ -101,7 +114,7 @@ def list_sites(store: Store, ids: Sequence[str] | None = None) -> list[SiteSumma
                 site.kwp,
                 site.commissioned,
                 site.tariff_history[-1].tariff,
-                site_currency(connection, site.id),
+                currencies[site.id],
             )
             for site in sites
         ]
@@ -119,94 +132,55 @@ def _save_all(
     track: Track,
     saved: Saved | None = None,
 ) -> list[SiteChange]:
+    with store.reading() as connection:
+        currencies = Currencies(connection, described)
+        for each in described:
+            currencies.of(each)
+        check_clashes(connection, described)
+        checked_at = read_counter(connection, SITES_CHANGED)
+        stored = find_sites(connection, [site.id for site, _ in described])
     # Promises take a while, so they are made before the store is locked.
-    with store.reading() as connection:
-        _check(connection, described)
-        new = [each for each in described if find_site(connection, each.site.id) is None]
+    promises = _promises(store, [e for e in described if e.site.id not in stored], now, track)
+    # Only a change of devices can still be refused, so all of those go in the first transaction.
+    rewired = {s.id for s, _ in described if s.id in stored and s.devices != stored[s.id].devices}
+    waiting = iter(track(sorted(described, key=lambda each: each.site.id not in rewired)))
+    together, changes = max(len(rewired), _SAVED_TOGETHER), dict[str, SiteChange]()
+    while len(changes) < len(described):
+        time.sleep(_PAUSE_S if changes else 0)
+        with store.writing() as connection:
+            if read_counter(connection, SITES_CHANGED) != checked_at:
+                check_clashes(connection, described)
+            currencies, stop_s = Currencies(connection, described), time.monotonic() + _TURN_S
+            for each in waiting:
+                site = each.site
+                change = _save(connection, site, currencies.of(each), promises.get(site.id), now)
+                if saved:
+                    saved(connection, change)
+                changes[site.id] = change
+                if together <= len(changes) < len(described) and time.monotonic() >= stop_s:
+                    break
+            checked_at = read_counter(connection, SITES_CHANGED)
+    return [changes[site.id] for site, _ in described]
+
+
+def _promises(
+    store: Store, new: Sequence[Described], now: datetime, track: Track
+) -> dict[str, NewPromise]:
     fetch_typical_years(store, (each.site for each in new), now)
-    with store.reading() as connection:
-        through = add_months(now.date(), 12) if len(new) > _MOST_WHOLE_PROMISES else date.max
-        # Neighbours share the work on their weather, if they come one after another.
-        new.sort(key=lambda each: place_of(each.site))
-        promises = {each.site.id: _promise(connection, each, through) for each in track(new)}
-    with store.writing() as connection:
-        currencies = _check(connection, described)
-        changes = [
-            _save(connection, site, currencies[site.id], promises.get(site.id), now)
-            for site, _ in described
-        ]
-        if saved:
-            for change in changes:
-                saved(connection, change)
-        return changes
-
-
-def _promise(connection: Connection, described: Described, through: date) -> NewPromise:
-    try:
-        return make_promise(connection, described.site, through)
-    except InputError as error:
-        raise InputError(f"{described.place}, {error}") from None
-
-
-def _check(connection: Connection, described: Sequence[Described]) -> dict[str, str]:
-    """Each site's currency, if the sites fit their tariffs, each other and the store."""
-    sites = {site.id: site for site in all_sites(connection)}
-    places: dict[str, str] = {}
-    currencies = {}
-    for site, place in described:
-        if site.id in places:
-            raise InputError(f"{places[site.id]} and {place} are both '{site.id}'. Keep one.")
-        places[site.id] = place
+    through = add_months(now.date(), 12) if len(new) > _MOST_WHOLE_PROMISES else date.max
+    promises, years = {}, dict[bytes, bytes]()
+    # Neighbours share the work on their weather, if they come one after another.
+    for site, place in track(sorted(new, key=lambda each: place_of(each.site))):
         try:
-            currencies[site.id] = _currency(connection, site, stored=site.id in sites)
+            # A view for each: one that lasted minutes would keep SQLite's log from being emptied.
+            with store.reading() as connection:
+                made = make_promise(connection, site, through)
         except InputError as error:
             raise InputError(f"{place}, {error}") from None
-        sites[site.id] = site
-    for what, key_of in (("id, but for letter case", _folded_id), ("account", _account)):
-        owners: dict[str | None, str] = {}
-        for site in sites.values():
-            if key_of(site) and (other := owners.setdefault(key_of(site), site.id)) != site.id:
-                raise InputError(
-                    f"{places.get(site.id) or places[other]}: the sites '{other}' and "
-                    f"'{site.id}' have the same {what}. Change one."
-                )
-    try:
-        check_devices(connection, list(sites.values()))
-    except InputError as error:
-        named = [place for site_id, place in places.items() if f"'{site_id}'" in str(error)]
-        raise InputError(": ".join([*named[:1], str(error)])) from None
-    return currencies
-
-
-def _folded_id(site: Site) -> str | None:
-    return site.id.lower()
-
-
-def _account(site: Site) -> str | None:
-    return site.account
-
-
-def _currency(connection: Connection, site: Site, stored: bool) -> str:
-    try:
-        tariffs = [load_tariff(connection, each.tariff) for each in site.tariff_history]
-    except InputError as error:
-        raise InputError(f"tariff: {error}") from None
-    check_parameters(tariffs, Account.of(site), "tariff_parameters")
-    found = {tariff.currency for tariff in tariffs}
-    if stored:
-        found.add(site_currency(connection, site.id))
-    if len(found) > 1:
-        raise InputError(
-            f"tariff: a site's ledger has one currency, and this would mix "
-            f"{' and '.join(sorted(found))}. Choose another tariff, or give the site a new id."
-        )
-    currency = found.pop()
-    try:
-        for amount in (site.investment.cost, site.investment.subsidy):
-            to_minor(amount, currency)
-    except InputError as error:
-        raise InputError(f"investment: {error}") from None
-    return currency
+        # Like roofs have the same year, which is most of a promise's size.
+        year = years.setdefault(made.packed_year, made.packed_year)
+        promises[site.id] = replace(made, packed_year=year)
+    return promises
 
 
 def _save(
@@ -215,6 +189,8 @@ def _save(
     before = find_site(connection, site.id)
     if before == site:
         return SiteChange(site.id, "unchanged", ())
+    if before is None and new is None:
+        raise InputError(f"The site '{site.id}' has just been erased. Add it once more.")
     save_site(connection, site, currency, epoch_ms(now))
     post_entries(
         connection, site.id, _capital_entries(site, read_entries(connection, site.id), now)
