@@ -1,5 +1,6 @@
 """A made-up utility's files, for trying reconciliation out."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from monitor.model.errors import InputError
 from simulators.files import native_csv
 from simulators.utility import customers, figures_csv, reading_days
 from simulators.utility_bills import SCHEMES
+
+Track = Callable[[Sequence[int]], Iterable[int]]
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Written:
 
 
 def write_utility(
-    folder: Path, accounts: int, months: int, error_share: float, seed: int
+    folder: Path, accounts: int, months: int, error_share: float, seed: int, track: Track = iter
 ) -> Written:
     """Nothing goes into the store, and no file is overwritten."""
     rows = []
@@ -31,7 +34,8 @@ def write_utility(
             (folder / name).mkdir(parents=True)
         for scheme in SCHEMES:
             (folder / "tariffs" / f"{scheme.id}.toml").write_text(scheme.toml, "utf-8")
-        for customer in customers(accounts, months, error_share, seed):
+        made = customers(accounts, months, error_share, seed)
+        for _, customer in zip(track(range(accounts)), made, strict=True):
             home = customer.home
             readings = native_csv(home, *reading_days(months))
             (folder / "sites" / f"{home.id}.toml").write_text(customer.site_toml, "utf-8")

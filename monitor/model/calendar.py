@@ -11,6 +11,7 @@ SLOT_S = 900
 SLOT_MS = SLOT_S * 1000
 SLOTS_PER_HOUR = 4
 SLOTS_PER_DAY = 96
+ALL_SLOTS = range(2**31)
 ONE_DAY = timedelta(days=1)
 EARLIEST_YEAR = 1990
 LATEST_YEAR = 2150
@@ -36,6 +37,10 @@ def day_of(slot: int, zone: tzinfo) -> date:
 
 def epoch_ms(instant: datetime) -> int:
     return round(instant.timestamp() * 1000)
+
+
+def instant_of(time_ms: int) -> datetime:
+    return datetime.fromtimestamp(time_ms / 1000, UTC)
 
 
 def add_months(day: date, months: int, day_of_month: int | None = None) -> date:

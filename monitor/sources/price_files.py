@@ -21,9 +21,14 @@ _CLOCK = re.compile(
 
 
 def read_price_file(path: Path) -> str:
+    return price_csv(read_bytes(path, MAX_PRICE_FILE_BYTES), str(path))
+
+
+def price_csv(data: bytes, place: str) -> str:
     """Each row stays on its own line, so that later errors point to the right one."""
-    place = str(path)
-    sheet = next(open_sheets(read_bytes(path, MAX_PRICE_FILE_BYTES), place), None)
+    if len(data) > MAX_PRICE_FILE_BYTES:
+        raise InputError(f"{place} is over {MAX_PRICE_FILE_BYTES // 10**6} MB. Send it in parts.")
+    sheet = next(open_sheets(data, place), None)
     if not sheet or not (rows := list(sheet.rows)):
         raise InputError(f"{place} is empty. Is it the right file?")
     header = find_header(rows, [*_STARTS, *_ENDS, "price"], place)

@@ -110,6 +110,12 @@ def checked_figures(
     return Figures(period, export, credit, bought, numbers.get("total"), bank, step)
 
 
+def single_bill(period: Period, numbers: dict[str, Decimal | None]) -> Figures:
+    """From figures that somebody has typed."""
+    step = kwh_step([[numbers.get(name)] for name in _KWH])
+    return checked_figures(period, numbers, step, "The bill")
+
+
 def kwh_step(columns: Sequence[Sequence[Decimal | None]]) -> float:
     """Spreadsheets drop trailing zeros, so a column is as fine as its finest number."""
     steps = [

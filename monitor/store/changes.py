@@ -1,11 +1,11 @@
 """The record of who changed what."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection, func, insert, select
 
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.store.tables.accounts import changes
 
 _LONGEST_DETAIL = 2000
@@ -66,7 +66,7 @@ def read_changes(
     return [
         Change(
             row.number,
-            datetime.fromtimestamp(row.time_ms / 1000, UTC),
+            instant_of(row.time_ms),
             row.user_name,
             row.via,
             row.action,

@@ -8,6 +8,7 @@ from fastapi.responses import RedirectResponse
 
 from monitor.jobs.access import logins, users
 from monitor.jobs.access.passwords import random_password
+from monitor.jobs.paging import PER_PAGE, Paged, page_of
 from monitor.model.accounts import Role
 from monitor.model.errors import InputError
 from monitor.web.access import actor_of, now_of, store_of
@@ -16,7 +17,6 @@ from monitor.web.rendering import render
 
 router = APIRouter(prefix="/admin")
 
-ROWS_PER_PAGE = 50
 Page = Annotated[int, Query(ge=1, le=10**7)]
 
 
@@ -109,9 +109,9 @@ def changes_page(
     request: Request, _viewer: Admin, user: str = "", site: str = "", page: Page = 1
 ) -> Response:
     changes, total = users.list_changes(
-        store_of(request), user, site.strip(), (page - 1) * ROWS_PER_PAGE, ROWS_PER_PAGE
+        store_of(request), user, site.strip(), (page - 1) * PER_PAGE, PER_PAGE
     )
-    links = _links("/admin/changes", page, total, user=user, site=site)
+    links = _links("/admin/changes", Paged(changes, total, page), user=user, site=site)
     return render(request, "accounts/changes.html", changes=changes, user=user, site=site, **links)
 
 
@@ -119,12 +119,11 @@ def _ids(text: str) -> list[str]:
     return text.replace(",", " ").replace(";", " ").split()
 
 
-def _links(path: str, page: int, total: int, **query: str) -> dict[str, Any]:
-    def link(number: int) -> str | None:
-        exists = 0 <= (number - 1) * ROWS_PER_PAGE < total
-        return f"{path}?{urlencode({**query, 'page': number})}" if exists else None
-
-    return {"previous": link(page - 1), "next": link(page + 1)}
+def _links(path: str, shown: Paged[Any], **query: str) -> dict[str, Any]:
+    return {
+        name: page and f"{path}?{urlencode({**query, 'page': page})}"
+        for name, page in (("previous", shown.earlier), ("next", shown.later))
+    }
 
 
 def _users(
@@ -137,9 +136,9 @@ def _users(
         if word in user.name or word in map(str.lower, user.sites or ())
     ]
     context = {"error": "", "name": "", "role": Role.HOUSEHOLD, "sites": "", "find": find} | said
-    context |= _links("/admin/users", page, len(found), find=find)
-    shown = found[(page - 1) * ROWS_PER_PAGE : page * ROWS_PER_PAGE]
-    return render(request, "accounts/users.html", status, users=shown, roles=Role, **context)
+    shown = page_of(found, page)
+    context |= _links("/admin/users", shown, find=find)
+    return render(request, "accounts/users.html", status, users=shown.items, roles=Role, **context)
 
 
 def _user(request: Request, name: str, status: int = 200, **said: Any) -> Response:

@@ -5,11 +5,12 @@ import pytest
 
 from monitor.jobs.performance import assess
 from monitor.jobs.performance.assess import assess_due
-from monitor.jobs.performance.baseline import expected_generation, typical_generation
+from monitor.jobs.performance.baseline import expected_generation
 from monitor.jobs.performance.fleet import rank_fleet
 from monitor.jobs.performance.health import site_health
 from monitor.jobs.performance.incidents import acknowledge, list_incidents
 from monitor.jobs.performance.records import Neighbourhood
+from monitor.jobs.setup.weather_choice import typical_generation
 from monitor.model.calendar import Period
 from simulators.home import DeadInput, Home, Outage, PartialLoss, random_home
 from tests.support.pv import FLEET_KWP, measured, put_home, put_intervals

@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 
 from monitor.jobs.performance.assess import assess_due
-from monitor.jobs.performance.baseline import expected_generation, typical_generation
+from monitor.jobs.performance.baseline import expected_generation
 from monitor.jobs.returns.promise import restate_promise
 from monitor.jobs.setup.sites import add_sites
 from monitor.jobs.setup.weather import show_weather
 from monitor.jobs.setup.weather_calls import fetch_weather
+from monitor.jobs.setup.weather_choice import typical_generation
 from monitor.model.calendar import Period
 from monitor.model.weather import Column
 from monitor.sources.site_files import site_to_toml

@@ -8,13 +8,13 @@ from decimal import Decimal
 import pytest
 
 from monitor.jobs.access.logins import sign_in
-from monitor.jobs.billing.monthly_summary import wants_summary
 from monitor.jobs.billing.statements import list_statements
 from monitor.jobs.returns.payback import report_payback, stored_payback
 from monitor.jobs.setup.own_tariffs import keep_apart
 from monitor.jobs.setup.site_answers import answers_of
 from monitor.model.accounts import KEEPER
 from monitor.store.sites import load_site
+from monitor.store.summaries import wants_summary
 from monitor.store.tariffs import load_tariff, shipped_texts, tariff_ids
 from tests.support.books import Books
 from tests.support.sites import make_site

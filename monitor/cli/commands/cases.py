@@ -19,7 +19,7 @@ from monitor.cli.show import (
     print_table,
     say,
 )
-from monitor.model.calendar import Period, parse_month
+from monitor.model.calendar import parse_month
 from monitor.model.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -166,24 +166,15 @@ def evidence(
 def _chosen(
     sites: list[str] | None, state: str | None, cause: str | None, month: str | None
 ) -> list["CaseView"]:
-    from monitor.jobs.credits.cases import UNSETTLED, list_cases
+    from monitor.jobs.credits.cases import case_filter, list_cases
     from monitor.reconciliation.cases import State
     from monitor.reconciliation.figures import Cause
-    from monitor.store.cases import CaseFilter
 
     for flag, given, choices in (("--state", state, [*State, "all"]), ("--cause", cause, [*Cause])):
         if given and given not in choices:
             raise InputError(f"{flag}: there is no '{given}'. {suggest(given, choices)}")
-    states = None if state == "all" else [State(state)] if state else UNSETTLED
-    days = Period.month_of(parse_month(month, "--month")) if month else None
-    wanted = CaseFilter(
-        sites or None,
-        states,
-        cause=Cause(cause) if cause else None,
-        first_day=days.start if days else None,
-        last_day=days.end if days else None,
-    )
-    return list_cases(open_store(), wanted)
+    first_day = parse_month(month, "--month") if month else None
+    return list_cases(open_store(), case_filter(sites or None, state, cause, first_day))
 
 
 def _decide(numbers: list[int], state: str | None, note: str, as_json: bool) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say
+from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say, with_progress
 
 if TYPE_CHECKING:
     from monitor.jobs.intake.device_report import DeviceReport, DeviceState
@@ -23,7 +23,7 @@ def devices(
     """Show each device's last reading, and what was rejected and why."""
     from monitor.jobs.intake.device_report import report_devices
 
-    report = report_devices(open_store(), site, now())
+    report = report_devices(open_store(), site, now(), with_progress)
     if as_json:
         print_json(report)
         return

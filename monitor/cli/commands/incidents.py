@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say
+from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say, with_progress
 
 if TYPE_CHECKING:
     from monitor.model.incident import Incident
@@ -22,7 +22,7 @@ def list_(
     """Show the open incidents."""
     from monitor.jobs.performance.incidents import list_incidents
 
-    found = list_incidents(open_store(), now(), site, only_open=not ended_too)
+    found = list_incidents(open_store(), now(), site, not ended_too, with_progress)
     (print_json if as_json else print_incidents)(found)
 
 

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say, warn
+from monitor.cli.show import (
+    AsJson,
+    now,
+    open_store,
+    print_json,
+    print_table,
+    say,
+    warn,
+    with_progress,
+)
 
 if TYPE_CHECKING:
     from monitor.jobs.performance.notify import Delivery, TargetView
@@ -66,7 +75,7 @@ def send(as_json: AsJson = False) -> None:
     from monitor.jobs.performance.notify import send_notifications
 
     store = open_store()
-    assess_due(store, now())
+    assess_due(store, now(), track=with_progress)
     _report(send_notifications(store, now()), as_json)
 
 

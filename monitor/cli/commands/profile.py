@@ -7,7 +7,9 @@ import typer
 
 from monitor.cli.show import AsJson, now, open_store, print_json, print_table, say
 
-app = typer.Typer(name="profile", help="Device profiles: how each kind of device is read.")
+app = typer.Typer(
+    name="profile", help="Device profiles: how each kind of device is read.", no_args_is_help=True
+)
 
 
 @app.command()

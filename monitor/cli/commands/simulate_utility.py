@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, print_json, say
+from monitor.cli.show import AsJson, print_json, say, with_progress
 
 app = typer.Typer()
 
@@ -22,7 +22,7 @@ def simulate_utility(
     """Write a made-up utility's tariffs, sites, readings and figures, with planted errors."""
     from monitor.jobs.simulate_utility import write_utility
 
-    written = write_utility(folder, accounts, months, error_percent / 100, seed)
+    written = write_utility(folder, accounts, months, error_percent / 100, seed, with_progress)
     if as_json:
         print_json(written)
     else:

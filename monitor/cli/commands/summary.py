@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.show import AsJson, open_store, print_json, say
+from monitor.cli.show import AsJson, SiteId, open_store, print_json, say
 
 app = typer.Typer()
 
 
 @app.command()
 def summary(
-    site: Annotated[str, typer.Argument(metavar="SITE")],
+    site: SiteId,
     wanted: Annotated[bool | None, typer.Option("--on/--off", show_default=False)] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -152,8 +152,9 @@ def prices(
 ) -> None:
     """Load a price series. The file overrides earlier ones for the times that it covers."""
     from monitor.jobs.setup.tariffs import load_prices
+    from monitor.sources.price_files import read_price_file
 
-    loaded = load_prices(open_store(), tariff_id, series, file, replace)
+    loaded = load_prices(open_store(), tariff_id, series, read_price_file(file), str(file), replace)
     if as_json:
         print_json(loaded)
         return

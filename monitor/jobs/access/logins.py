@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from hashlib import sha256
 
 from sqlalchemy import Connection
@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from monitor.jobs.access.passwords import password_matches
 from monitor.jobs.access.users import folded, load_user
 from monitor.model.accounts import KEEPER, VISITOR, Role, TokenAccess, Viewer
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.model.errors import InputError
 from monitor.store import logins, users
 from monitor.store.changes import Actor, record_change
@@ -143,8 +143,8 @@ def _digest(secret: str) -> str:
 
 
 def _token(token: StoredToken) -> Token:
-    issued = datetime.fromtimestamp(token.issued_ms / 1000, UTC)
-    expires = datetime.fromtimestamp(token.expires_ms / 1000, UTC) if token.expires_ms else None
+    issued = instant_of(token.issued_ms)
+    expires = instant_of(token.expires_ms) if token.expires_ms else None
     return Token(token.id, token.user_name, token.label, TokenAccess(token.access), issued, expires)
 
 

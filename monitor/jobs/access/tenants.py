@@ -10,7 +10,13 @@ from sqlalchemy import Connection
 
 from monitor.jobs.setup.devices import check_devices, load_profiles, usable_bindings
 from monitor.jobs.setup.sites import SiteChange, add_sites
-from monitor.jobs.setup.tariffs import AddedTariff, TariffSummary, add_tariff, list_tariffs
+from monitor.jobs.setup.tariffs import (
+    AddedTariff,
+    TariffSummary,
+    add_tariff,
+    list_tariffs,
+    sites_on,
+)
 from monitor.model.accounts import Permission, Role, Viewer
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
@@ -117,7 +123,7 @@ def may_change_tariff(connection: Connection, viewer: Viewer, tariff_id: str) ->
     makers = users.tariff_makers(connection)
     if tariff_id not in makers:
         return False
-    on_it = [site.id for site in all_sites(connection) if tariff_id in _tariffs_of(site)]
+    on_it = [site.id for site in sites_on(connection, tariff_id)]
     if not on_it:
         return makers[tariff_id] == viewer.name
     return all(viewer.may(Permission.CHANGE_SITE, site_id) for site_id in on_it)

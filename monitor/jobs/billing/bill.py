@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from monitor.jobs.intake.read_files import file_energy
-from monitor.jobs.setup.tariffs import checked_price_file, read_tariff_file
+from monitor.jobs.setup.tariffs import count_prices, read_tariff_file
 from monitor.model.calendar import ONE_DAY, Period, add_months, day_of
 from monitor.model.energy import Channel, SiteEnergy
 from monitor.model.errors import InputError
 from monitor.model.site import check_timezone
+from monitor.sources.price_files import read_price_file
 from monitor.store.database import Store
 from monitor.store.tariffs import find_tariff, load_tariff, with_loaded_prices
 from monitor.tariffs import (
@@ -104,7 +105,9 @@ def named_tariff(store: Store, id_or_file: str, prices: Mapping[str, Path]) -> T
         return tariff
     series = dict(tariff.source.series)
     for name, file in prices.items():
-        series[name] = (*series.get(name, ()), checked_price_file(tariff, name, file)[0])
+        text = read_price_file(file)
+        count_prices(tariff, name, text, str(file))
+        series[name] = (*series.get(name, ()), text)
     return parse_tariff(TariffSource(tariff.source.text, series), id_or_file)
 
 

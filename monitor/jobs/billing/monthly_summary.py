@@ -17,8 +17,6 @@ from monitor.store.standings import read_standings
 from monitor.store.statements import latest_statements, settled_periods
 from monitor.store.summaries import awaiting_summary, mark_summarised, save_wish, wants_summary
 
-__all__ = ["SummaryWish", "send_summaries", "set_summary", "summary_wish", "wants_summary"]
-
 log = logging.getLogger(__name__)
 
 # A period that ended longer ago is history: an import of ten years sends two messages at most.

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from monitor.jobs.billing.ledger import MAX_NOTE_LENGTH
 from monitor.jobs.credits.accepted import follow_accepted
+from monitor.model.calendar import Period
 from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.reconciliation.cases import Case, Event, State
@@ -89,6 +90,20 @@ class Summary:
     causes: list[CauseTotal]
     totals: list[CurrencyTotal]
     kinds: dict[Kind, int]
+
+
+def case_filter(
+    sites: Sequence[str] | None, state: str | None, cause: str | None, month: date | None = None
+) -> CaseFilter:
+    """`state` may be "all", and with none the unsettled cases are meant."""
+    days = Period.month_of(month) if month else None
+    return CaseFilter(
+        sites,
+        None if state == "all" else [State(state)] if state else UNSETTLED,
+        cause=Cause(cause) if cause else None,
+        first_day=days.start if days else None,
+        last_day=days.end if days else None,
+    )
 
 
 def list_cases(store: Store, wanted: CaseFilter) -> list[CaseView]:

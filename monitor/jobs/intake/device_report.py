@@ -3,14 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection
 
+from monitor.jobs.batches import Track
 from monitor.jobs.intake.meter import meter_pending
 from monitor.jobs.intake.reinterpret import is_set_aside
 from monitor.jobs.intake.review import waiting_steps
 from monitor.jobs.setup.devices import load_profiles
+from monitor.model.calendar import ALL_SLOTS, instant_of
 from monitor.model.device import Device
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
@@ -31,7 +33,6 @@ from monitor.store.sites import all_sites, load_site
 
 # A clock that flips back and forth stays in view for this long after it was last wrong.
 _CLOCK_ALERT_MS = 24 * HOUR_MS
-_ALL_SLOTS = range(2**31)
 
 
 @dataclass(frozen=True)
@@ -86,16 +87,18 @@ class DeviceReport:
     rejected: tuple[RejectedMessages, ...]
 
 
-def report_devices(store: Store, site_id: str | None, now: datetime) -> DeviceReport:
+def report_devices(
+    store: Store, site_id: str | None, now: datetime, track: Track = iter
+) -> DeviceReport:
     """For one site or all, after metering whatever has arrived."""
     meter_pending(store, now, None if site_id is None else [site_id])
     with store.reading() as connection:
         profiles = load_profiles(connection)
         sites = all_sites(connection) if site_id is None else [load_site(connection, site_id)]
         stray = read_rejections(connection, "") if site_id is None else []
-        return DeviceReport(
-            tuple(_site_devices(connection, site, profiles) for site in sites), _rejected(stray, "")
-        )
+        by_id = {site.id: site for site in sites}
+        found = (_site_devices(connection, by_id[each], profiles) for each in track(list(by_id)))
+        return DeviceReport(tuple(found), _rejected(stray, ""))
 
 
 def _site_devices(
@@ -107,7 +110,7 @@ def _site_devices(
             series[key.source][key] = series_id
     statuses, rejections = read_statuses(connection, site.id), read_rejections(connection, site.id)
     listed = {device.id: device for device in site.devices}
-    doubtful = Counter(step.source for step in waiting_steps(connection, site, _ALL_SLOTS))
+    doubtful = Counter(step.source for step in waiting_steps(connection, site, ALL_SLOTS))
     states = []
     for device_id in dict.fromkeys((*listed, *series)):
         device = listed.get(device_id) if listed else Device(id=device_id)
@@ -154,8 +157,8 @@ def _clock_alerts(
     )
     if wrong := max(filter(None, found), key=lambda reading: reading.time_ms, default=None):
         yield (
-            f"Its clock {_clock_fault(wrong)} at {_instant(wrong.time_ms):%Y-%m-%d %H:%M} UTC, so "
-            "arrival dated the readings. Check its time zone, time format and time server."
+            f"Its clock {_clock_fault(wrong)} at {instant_of(wrong.time_ms):%Y-%m-%d %H:%M} UTC, "
+            "so arrival dated the readings. Check its time zone, time format and time server."
         )
 
 
@@ -176,7 +179,7 @@ def _last_reading(reading: Reading) -> LastReading:
         key.part or None,
         key.register or None,
         key.panel_input or None,
-        _instant(reading.time_ms),
+        instant_of(reading.time_ms),
         None if is_power else reading.value_milli / MILLIWH_PER_KWH,
         reading.value_milli / 1000 if is_power else None,
     )
@@ -187,7 +190,7 @@ def _rejected(rejections: Sequence[Rejection], device_id: str) -> tuple[Rejected
         RejectedMessages(
             each.outcome,
             each.message_count,
-            _instant(each.last_ms),
+            instant_of(each.last_ms),
             each.reason,
             each.topic,
             each.payload,
@@ -195,7 +198,3 @@ def _rejected(rejections: Sequence[Rejection], device_id: str) -> tuple[Rejected
         for each in rejections
         if each.device_id == device_id
     )
-
-
-def _instant(time_ms: int) -> datetime:
-    return datetime.fromtimestamp(time_ms / 1000, UTC)

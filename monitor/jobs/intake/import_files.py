@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -23,7 +23,7 @@ from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.metering.merge import UTILITY_RANK
 from monitor.metering.samples import Rules
 from monitor.metering.spread import DAY_MS
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.model.documents import Name, Table, validate
 from monitor.model.energy import Channel, Intervals
 from monitor.model.errors import InputError
@@ -287,5 +287,5 @@ def _listed(stored: StoredImport) -> ImportSummary:
         _SUMMARY.validate_json(stored.summary),
         number=stored.id,
         status="imported" if stored.undone_ms is None else "undone",
-        imported_at=datetime.fromtimestamp(stored.imported_ms / 1000, UTC),
+        imported_at=instant_of(stored.imported_ms),
     )

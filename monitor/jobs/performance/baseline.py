@@ -5,13 +5,11 @@ from datetime import date
 from sqlalchemy import Connection
 
 from monitor.jobs.returns.condition import read_condition
-from monitor.jobs.setup.weather_choice import modelled_generation, typical_generation
+from monitor.jobs.setup.weather_choice import modelled_generation
 from monitor.model.energy import Channel
 from monitor.model.site import Site
 from monitor.solar.baseline import TypicalGeneration
 from monitor.store.intervals import series_of
-
-__all__ = ["TypicalGeneration", "expected_generation", "typical_generation"]
 
 
 def expected_generation(

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from sqlalchemy import Connection, Row
 
 from monitor.jobs.intake.review import Step, waiting_steps
+from monitor.jobs.paging import Paged, rows_on
+from monitor.model.calendar import ALL_SLOTS
 from monitor.model.incident import Incident
 from monitor.model.money import from_minor
 from monitor.model.site import Site
@@ -18,31 +20,6 @@ from monitor.store.incidents import OPEN, incidents_where
 from monitor.store.site_lists import Among, Show
 from monitor.store.sites import load_site
 from monitor.store.tables.health import incidents
-
-PER_PAGE = 50
-ALL_SLOTS = range(2**31)
-
-ItemT = TypeVar("ItemT")
-
-
-@dataclass(frozen=True)
-class Paged(Generic[ItemT]):
-    items: Sequence[ItemT]
-    total: int
-    page: int
-    size: int = PER_PAGE
-
-    @property
-    def pages(self) -> int:
-        return max(-(-self.total // self.size), 1)
-
-    @property
-    def earlier(self) -> int | None:
-        return min(self.page - 1, self.pages) or None
-
-    @property
-    def later(self) -> int | None:
-        return self.page + 1 if self.page < self.pages else None
 
 
 @dataclass(frozen=True)
@@ -72,10 +49,6 @@ class Fleet:
     ranked_by_money: bool
 
 
-def page_of(items: Sequence[ItemT], page: int, size: int = PER_PAGE) -> Paged[ItemT]:
-    return Paged(items[(page - 1) * size : page * size], len(items), page, size)
-
-
 def list_fleet(
     connection: Connection,
     among: Among,
@@ -89,7 +62,7 @@ def list_fleet(
     price = None
     if len(counts) == 1 and losses and losses[0].minor and losses[0].priced_milliwh:
         price = int(losses[0].minor) / int(losses[0].priced_milliwh)
-    rows, total = site_lists.fleet_page(connection, among, search, show, kind, price, _rows(page))
+    rows, total = site_lists.fleet_page(connection, among, search, show, kind, price, rows_on(page))
     ids = [row.id for row in rows]
     names, lasting = site_lists.site_names(connection, ids), defaultdict(list)
     for incident in incidents_where(connection, OPEN & incidents.c.site_id.in_(ids)):
@@ -107,7 +80,7 @@ def list_fleet_incidents(
     connection: Connection, among: Among, only_open: bool, page: int
 ) -> Paged[tuple[str, Incident]]:
     """Each with its site's name."""
-    rows, total = site_lists.incidents_page(connection, among, only_open, _rows(page))
+    rows, total = site_lists.incidents_page(connection, among, only_open, rows_on(page))
     ids = [row.id for row in rows]
     found = {each.id: each for each in incidents_where(connection, incidents.c.id.in_(ids))}
     names = site_lists.site_names(connection, {each.site for each in found.values()})
@@ -117,13 +90,9 @@ def list_fleet_incidents(
 def list_fleet_doubts(
     connection: Connection, among: Among, page: int
 ) -> Paged[tuple[Site, list[Step]]]:
-    rows, total = site_lists.doubtful_sites_page(connection, among, _rows(page))
+    rows, total = site_lists.doubtful_sites_page(connection, among, rows_on(page))
     sites = [load_site(connection, row.site_id) for row in rows]
     return Paged([(s, waiting_steps(connection, s, ALL_SLOTS)) for s in sites], total, page)
-
-
-def _rows(page: int) -> range:
-    return range((page - 1) * PER_PAGE, page * PER_PAGE)
 
 
 def _site(row: Row[Any], name: str, lasting: Sequence[Incident]) -> FleetSite:

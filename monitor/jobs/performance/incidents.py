@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from monitor.jobs.batches import Track
 from monitor.jobs.performance.assess import assess_due
 from monitor.model.calendar import epoch_ms
 from monitor.model.errors import InputError
@@ -14,13 +15,17 @@ MAX_NOTE_CHARACTERS = 1_000
 
 
 def list_incidents(
-    store: Store, now: datetime, site_id: str | None = None, only_open: bool = True
+    store: Store,
+    now: datetime,
+    site_id: str | None = None,
+    only_open: bool = True,
+    track: Track = iter,
 ) -> list[Incident]:
     """Oldest first, after assessing whatever is due."""
     if site_id is not None:
         with store.reading() as connection:
             load_site(connection, site_id)
-    assess_due(store, now, None if site_id is None else [site_id])
+    assess_due(store, now, None if site_id is None else [site_id], track=track)
     with store.reading() as connection:
         return read_incidents(connection, site_id, only_open)
 

@@ -26,16 +26,21 @@ class Unit:
     share_of_typical: float | None
 
 
-def compare_units(connection: Connection, site: Site, now: datetime) -> dict[str, list[Unit]]:
-    """The last whole days of "inputs" and of "inverters", where a site has several."""
-    today = site.today(now)
-    slots = Period(today - timedelta(DAYS), today - ONE_DAY).slots(site.zone)
+def read_units(connection: Connection, site: Site, slots: range) -> dict[str, dict[str, Intervals]]:
+    """The devices' "inputs", then their "inverters": the more exact finding comes first."""
     devices = {device.id for device in site.devices}
     groups: dict[str, dict[str, Intervals]] = {"inputs": {}, "inverters": {}}
     for key, intervals in read_generators(connection, site, slots).items():
         if key.source in devices:
             name = "/".join(filter(None, (key.source, key.part, key.panel_input)))
             groups["inputs" if key.panel_input else "inverters"][name] = intervals
+    return groups
+
+
+def compare_units(connection: Connection, site: Site, now: datetime) -> dict[str, list[Unit]]:
+    """The last whole days of "inputs" and of "inverters", where a site has several."""
+    today = site.today(now)
+    slots = Period(today - timedelta(DAYS), today - ONE_DAY).slots(site.zone)
     daylight = ~is_night(slots, (site.latitude, site.longitude))
 
     def unit(name: str, group: dict[str, Intervals]) -> Unit:
@@ -56,6 +61,6 @@ def compare_units(connection: Connection, site: Site, now: datetime) -> dict[str
 
     return {
         kind: [unit(name, group) for name in sorted(group)]
-        for kind, group in groups.items()
+        for kind, group in read_units(connection, site, slots).items()
         if len(group) > 1
     }

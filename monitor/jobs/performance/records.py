@@ -10,10 +10,11 @@ import numpy as np
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from monitor.jobs.performance.panels import read_units
 from monitor.jobs.setup.weather_choice import modelled_generation, typical_generation
-from monitor.jobs.usage.energy import read_generators, read_site_energy, reported_slots
+from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.model.calendar import ONE_DAY, Period, day_of
-from monitor.model.energy import Channel, Intervals
+from monitor.model.energy import Channel
 from monitor.model.site import Site
 from monitor.solar.days import Days
 from monitor.solar.diagnosis import Diagnosis, as_neighbour, diagnose
@@ -94,8 +95,8 @@ def diagnose_site(
     if neighbourhood is None:
         return diagnose(outlook, channels, live=live)
     neighbours = neighbourhood.references(connection, days, before or date.max)
-    siblings = _siblings(connection, days) if Channel.GENERATION in live else []
-    return diagnose(outlook, channels, neighbours, siblings, live)
+    units = read_units(connection, site, days.slots) if Channel.GENERATION in live else {}
+    return diagnose(outlook, channels, neighbours, list(units.values()), live)
 
 
 def _days_of_record(
@@ -116,18 +117,6 @@ def _live_channels(connection: Connection, site: Site) -> set[Channel]:
     devices = {device.id for device in site.devices}
     channels = {s.key.channel for s in series_of(connection, site.id) if s.key.source in devices}
     return channels | ({Channel.IMPORT} if Channel.NET in channels else set())
-
-
-def _siblings(connection: Connection, days: Days) -> list[dict[str, Intervals]]:
-    """Panel inputs, then whole inverters: the more exact finding comes first."""
-    devices = {device.id for device in days.site.devices}
-    inputs: dict[str, Intervals] = {}
-    inverters: dict[str, Intervals] = {}
-    for key, intervals in read_generators(connection, days.site, days.slots).items():
-        if key.source in devices:
-            name = "/".join(part for part in (key.source, key.part, key.panel_input) if part)
-            (inputs if key.panel_input else inverters)[name] = intervals
-    return [inputs, inverters]
 
 
 def _read_witness(

@@ -45,6 +45,11 @@ def load_profiles(connection: Connection) -> dict[str, Profile]:
     return {**shipped_profiles(), **own}
 
 
+def ready_made(profiles: Mapping[str, Profile]) -> dict[str, Profile]:
+    """The others need values that only a site file can describe."""
+    return {name: p for name, p in profiles.items() if any(each.values for each in p.messages)}
+
+
 def check_devices(connection: Connection, sites: Sequence[Site]) -> None:
     """Given all sites, raise InputError if a device cannot be read or two claim one topic."""
     profiles = load_profiles(connection)

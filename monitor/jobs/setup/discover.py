@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from monitor.jobs.setup.devices import load_profiles, usable_bindings
+from monitor.jobs.setup.site_answers import numbered
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKey, SeriesKind
 from monitor.sources.broker_address import BrokerAddress
@@ -150,10 +151,7 @@ class _Proposals:
 
     def _new_id(self, name: str) -> str:
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", name)[:56].strip("-_") or "device"
-        device_id, number = stem, 1
-        while device_id in self._ids:
-            number += 1
-            device_id = f"{stem}-{number}"
+        device_id = next(each for each in numbered(stem) if each not in self._ids)
         self._ids.add(device_id)
         return device_id
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from monitor.jobs.setup.devices import check_devices, load_profiles
+from monitor.jobs.setup.devices import check_devices, load_profiles, ready_made
+from monitor.jobs.setup.site_answers import numbered
 from monitor.jobs.setup.sites import add_sites
 from monitor.jobs.setup.tariffs import add_tariff
 from monitor.model.calendar import parse_day
@@ -66,12 +66,7 @@ class Draft:
 
     @property
     def profiles(self) -> dict[str, Profile]:
-        """Those that work without values written by hand."""
-        return {
-            name: profile
-            for name, profile in sorted(self._profiles.items())
-            if any(message.values for message in profile.messages)
-        }
+        return dict(sorted(ready_made(self._profiles).items()))
 
     def set_id(self, text: str) -> None:
         site = self._with(id=text)
@@ -112,8 +107,7 @@ class Draft:
     def set_prices(self, import_price: Decimal, export_price: Decimal) -> None:
         with self._store.reading() as connection:
             taken = set(tariff_ids(connection))
-        stem = f"{self._document['id'][:50]}-flat"
-        names = chain([stem], (f"{stem}-{suffix}" for suffix in count(2)))
+        names = numbered(f"{self._document['id'][:50]}-flat")
         tariff_id = next(name for name in names if name not in taken)
         self._flat_tariff = flat_tariff(tariff_id, self._currency, import_price, export_price)
         self._set(tariff=tariff_id)

@@ -1,22 +1,21 @@
 """Tariffs that somebody picks, types or adds prices to on a page."""
 
 import re
-import tempfile
 from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
 
 import tomli_w
 from sqlalchemy import Connection
 
 from monitor.jobs.access.tenants import may_change_tariff, save_tariff, visible_tariff_ids
 from monitor.jobs.setup.site_answers import PLACE, numbered
-from monitor.jobs.setup.tariffs import load_prices
+from monitor.jobs.setup.tariffs import count_prices, load_prices
 from monitor.model.accounts import Viewer
 from monitor.model.errors import InputError
 from monitor.model.money import parse_decimal
 from monitor.model.site import Site
+from monitor.sources.price_files import price_csv
 from monitor.store.database import Store
 from monitor.store.tariffs import find_tariff, load_tariff, save_prices, shipped_texts
 from monitor.tariffs import Tariff
@@ -63,17 +62,14 @@ def load_own_prices(
     with store.reading() as connection:
         tariff = load_tariff(connection, tariff_id)
         shared = not may_change_tariff(connection, viewer, tariff_id)
+    # Before any copy is made, so that a wrong file leaves none behind.
+    text = price_csv(data, name)
+    count_prices(tariff, series, text, name)
     # One site's supplier is not everyone's, even if an admin is doing the typing.
     if shared or tariff_id in shipped_texts():
         stem, title = f"{site.id}-{tariff_id}", f"{tariff.name}, with loaded prices"
         tariff_id = _save_copy(store, viewer, tariff, stem, title, tariff.source.text)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "prices")
-        path.write_bytes(data)
-        try:
-            load_prices(store, tariff_id, series, path)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
+    load_prices(store, tariff_id, series, text, name)
     return tariff_id
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -10,7 +11,6 @@ from sqlalchemy import Connection
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import Site
 from monitor.sources.disk import read_text
-from monitor.sources.price_files import read_price_file
 from monitor.store import tariffs as stored
 from monitor.store.database import Store
 from monitor.store.sites import all_sites, site_currency
@@ -111,34 +111,34 @@ def add_tariff(connection: Connection, tariff: Tariff, place: str) -> AddedTarif
     # The prices that are already loaded must suit the new file too.
     stored.with_loaded_prices(connection, tariff.id, tariff.source.text)
     stored.save_tariff(connection, tariff)
-    sites = _sites_on(connection, tariff.id)
+    sites = sites_on(connection, tariff.id)
+    load = cache(partial(stored.load_tariff, connection))
     for site in sites:
         if (currency := site_currency(connection, site.id)) != tariff.currency:
             raise InputError(
                 f"{place}, currency: site '{site.id}' keeps its ledger in {currency} on this "
                 f"tariff, so it cannot become {tariff.currency}. Give the new tariff another id."
             )
-        history = [stored.load_tariff(connection, change.tariff) for change in site.tariff_history]
+        history = [load(change.tariff) for change in site.tariff_history]
         check_parameters(history, Account.of(site), f"{place}, as site '{site.id}' uses it")
     return AddedTariff(tariff.id, "updated" if before else "added", _mark(connection, sites))
 
 
-def checked_price_file(tariff: Tariff, series: str, path: Path) -> tuple[str, int]:
-    """The file as plain CSV, and how many prices it has."""
+def count_prices(tariff: Tariff, series: str, text: str, place: str) -> int:
+    """Raises InputError unless this plain CSV suits the series."""
     if series not in tariff.series:
         hint = suggest(series, tariff.series) if tariff.series else "It has none."
         raise InputError(f"Tariff '{tariff.id}' has no price series '{series}'. {hint}")
-    text = read_price_file(path)
-    return text, len(checked_prices(tariff.series[series].rule, text, str(path)))
+    return len(checked_prices(tariff.series[series].rule, text, place))
 
 
 def load_prices(
-    store: Store, tariff_id: str, series: str, path: Path, replace: bool = False
+    store: Store, tariff_id: str, series: str, text: str, place: str, replace: bool = False
 ) -> LoadedPrices:
     """The file overrides earlier prices for the times that it covers; with `replace`, for all."""
     with store.reading() as connection:
         tariff = stored.load_tariff(connection, tariff_id)
-    text, count = checked_price_file(tariff, series, path)
+    count = count_prices(tariff, series, text, place)
     loaded = tariff.source.series.get(series, ())
     marked: tuple[str, ...] = ()
     if (loaded if replace else loaded[-1:]) != (text,):
@@ -146,13 +146,13 @@ def load_prices(
             if replace:
                 stored.forget_prices(connection, tariff_id, series)
             stored.save_prices(connection, tariff_id, series, text)
-            marked = _mark(connection, _sites_on(connection, tariff_id))
+            marked = _mark(connection, sites_on(connection, tariff_id))
     with store.reading() as connection:
         first, last = stored.load_tariff(connection, tariff_id).series[series].days
     return LoadedPrices(tariff_id, series, count, first, last, marked)
 
 
-def _sites_on(connection: Connection, tariff_id: str) -> list[Site]:
+def sites_on(connection: Connection, tariff_id: str) -> list[Site]:
     sites = all_sites(connection)
     return [s for s in sites if any(change.tariff == tariff_id for change in s.tariff_history)]
 

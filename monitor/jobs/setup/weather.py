@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.jobs.setup.weather_calls import fetch_weather
 from monitor.jobs.setup.weather_choice import modelled_generation
-from monitor.model.calendar import day_of, epoch_ms
+from monitor.model.calendar import SLOTS_PER_HOUR, day_of, epoch_ms
 from monitor.model.errors import InputError
 from monitor.model.site import Site
 from monitor.model.weather import HOUR_S, HOURS_PER_DAY, Column
@@ -45,7 +45,7 @@ def show_weather(store: Store, site_id: str) -> WeatherSummary:
     if model.actual is not None:
         known = np.flatnonzero(~np.isnan(model.actual[Column.GHI_W_M2]))
         hours = (known + model.actual.first_hour).tolist()
-    ends = [day_of(hour * 4, model.site.zone) for hour in hours[:1] + hours[-1:]]
+    ends = [day_of(hour * SLOTS_PER_HOUR, model.site.zone) for hour in hours[:1] + hours[-1:]]
     start, end = ends or (None, None)
     yearly = round(first_year_kwh_per_kwp(model), 1)
     return WeatherSummary(site_id, model.basis, model.rough, yearly, start, end, len(hours))

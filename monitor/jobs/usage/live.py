@@ -1,7 +1,7 @@
 """What a site's devices say is flowing just now."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 from sqlalchemy import Connection
@@ -12,7 +12,7 @@ from monitor.metering.quality import is_actual
 from monitor.metering.samples import Rules
 from monitor.metering.shape import is_night
 from monitor.metering.spread import HOUR_MS
-from monitor.model.calendar import SLOT_MS, SLOTS_PER_HOUR, epoch_ms, slot_of
+from monitor.model.calendar import SLOT_MS, SLOTS_PER_HOUR, epoch_ms, instant_of, slot_of
 from monitor.model.energy import MILLIWH_PER_WH, Channel, Intervals, Quality
 from monitor.model.readings import Reading, SeriesKind
 from monitor.model.site import Site
@@ -75,7 +75,7 @@ def live_power(store: Store, site: Site, now: datetime) -> Live | None:
     channels = derive(reported)
     last_ms = max(reading.time_ms for reading in latest)
     return Live(
-        datetime.fromtimestamp(last_ms / 1000, UTC),
+        instant_of(last_ms),
         last_ms >= since_ms,
         {channel: _flow(channels.get(channel)) for channel in MAIN_CHANNELS},
     )

@@ -84,17 +84,10 @@ class _Choice:
     month: Month | None = None
 
     def cases(self) -> list["CaseView"]:
-        from monitor.jobs.credits.cases import UNSETTLED, list_cases
-        from monitor.store.cases import CaseFilter
+        from monitor.jobs.credits.cases import case_filter, list_cases
 
-        days = Period.month_of(parse_month(self.month, "month")) if self.month else None
-        wanted = CaseFilter(
-            _among(self.viewer, self.site),
-            None if self.state == "all" else [State(self.state)] if self.state else UNSETTLED,
-            cause=self.cause,
-            first_day=days.start if days else None,
-            last_day=days.end if days else None,
-        )
+        month = parse_month(self.month, "month") if self.month else None
+        wanted = case_filter(_among(self.viewer, self.site), self.state, self.cause, month)
         return list_cases(store_of(self.request), wanted)
 
 
@@ -127,13 +120,12 @@ def check_bill(
 ) -> Response:
     """Check one bill. As `reconcile --site`."""
     from monitor.jobs.credits.reconcile import reconcile_bill
-    from monitor.sources.utility_figures import checked_figures, kwh_step
+    from monitor.sources.utility_figures import single_bill
 
     texts = body.model_dump()
     days = Period(*(parse_day(texts.pop(key), key) for key in ("period_start", "period_end")))
     numbers = {key: None if v is None else parse_decimal(v, key) for key, v in texts.items()}
-    step = kwh_step([[number] for key, number in numbers.items() if key.endswith("_kwh")])
-    bill = checked_figures(days, numbers, step, "The bill")
+    bill = single_bill(days, numbers)
     return _rows(
         viewer, reconcile_bill(store_of(request), site_id, bill, now_of(request), accuracy)
     )

@@ -1,13 +1,10 @@
 """Tariffs and their prices."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from fastapi import HTTPException, Request, Response, UploadFile
 
 from monitor.model.documents import MAX_DOCUMENT_BYTES, decode_text
-from monitor.model.errors import InputError
 from monitor.web.access import Viewer, note_change, store_of
 from monitor.web.api.shared import (
     HEAVY,
@@ -73,19 +70,15 @@ def load_prices(
     """Load a price series from CSV or xlsx. As `tariff prices`."""
     from monitor.jobs.access import tenants
     from monitor.jobs.setup import tariffs
-    from monitor.sources.price_files import MAX_PRICE_FILE_BYTES
+    from monitor.sources.price_files import MAX_PRICE_FILE_BYTES, price_csv
 
     _check_visible(request, viewer, tariff_id)
     with store_of(request).reading() as connection:
         if not tenants.may_change_tariff(connection, viewer, tariff_id):
             raise HTTPException(403, "This tariff is not yours alone. Copy it, or ask an admin.")
     name, data = uploaded(file, MAX_PRICE_FILE_BYTES)
-    with TemporaryDirectory() as folder:
-        (path := Path(folder) / "prices").write_bytes(data)
-        try:
-            return answer(tariffs.load_prices(store_of(request), tariff_id, series, path, replace))
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
+    text = price_csv(data, name)
+    return answer(tariffs.load_prices(store_of(request), tariff_id, series, text, name, replace))
 
 
 def _check_visible(request: Request, viewer: Viewer, tariff_id: str) -> None:

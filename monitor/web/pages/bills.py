@@ -31,15 +31,14 @@ def bills(visit: Viewing) -> Response:
 @or_show(bills)
 def check_bill(visit: Changing) -> Response:
     from monitor.jobs.credits.reconcile import reconcile_bill
-    from monitor.sources.utility_figures import checked_figures, kwh_step
+    from monitor.sources.utility_figures import single_bill
 
     days = Period(visit.day("period_start", "First day"), visit.day("period_end", "Last day"))
     numbers = {
         name: visit.number(name, label) if name in _NEEDED or visit.text(name) else None
         for name, label in _FIGURES.items()
     }
-    step = kwh_step([[number] for name, number in numbers.items() if name.endswith("_kwh")])
-    figures = checked_figures(days, numbers, step, "The bill")
+    figures = single_bill(days, numbers)
     return _page(visit, reconcile_bill(visit.store, visit.site.id, figures, visit.now))
 
 

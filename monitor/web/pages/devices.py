@@ -47,20 +47,21 @@ def remove_device(visit: Changing, device_id: str) -> Response:
 def issue_password(visit: Changing) -> Response:
     from monitor.service.credentials import issue_credentials
 
-    if not visit.request.app.state.exposure.own_broker:
+    _, own_broker = visit.request.app.state.service.devices_broker()
+    if not own_broker:
         raise InputError("The broker is not Sunledger's own. Whoever runs it gives the logins.")
     return _page(visit, issue_credentials(visit.store, visit.site.id, visit.now))
 
 
 def _page(visit: Visit, login: "Credentials | None") -> Response:
     from monitor.jobs.intake.device_report import report_devices
-    from monitor.jobs.setup.devices import load_profiles, usable_bindings
+    from monitor.jobs.setup.devices import load_profiles, ready_made, usable_bindings
     from monitor.sources.devices.topics import fill
 
     state, site = visit.request.app.state, visit.site
     with visit.store.reading() as connection:
         profiles = load_profiles(connection)
-    address, own_broker = state.service.broker_address, state.exposure.own_broker
+    address, own_broker = state.service.devices_broker()
     host = (visit.request.url.hostname or "") if own_broker else address.host
     return visit.page(
         "site/devices.html",
@@ -70,8 +71,7 @@ def _page(visit: Visit, login: "Credentials | None") -> Response:
             for each in usable_bindings(site, profiles)
         },
         listed={device.id for device in site.devices},
-        # The others need values that only a site file can describe.
-        profiles=[p for p in profiles.values() if any(message.values for message in p.messages)],
+        profiles=list(ready_made(profiles).values()),
         host=None if is_loopback(host) else host,
         port=address.port,
         own_broker=own_broker,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Response
 
+from monitor.jobs.paging import page_of
 from monitor.model.accounts import Role
 from monitor.store.sites import load_site
 from monitor.web.access import Permission
@@ -38,7 +39,6 @@ def sites(visit: Viewing, page: PageNumber = 1) -> Response:
     if not ids:
         return visit.page("welcome.html")
 
-    from monitor.jobs.performance.fleet_lists import page_of
     from monitor.jobs.returns.payback import report_payback, stored_payback
     from monitor.jobs.returns.payback_picture import curves_of, verdict_of
 

@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Response
 
+from monitor.jobs.paging import page_of
 from monitor.model.errors import InputError
 from monitor.web.formats import words
 from monitor.web.pages.visit import Changing, PageNumber, Viewing, Visit, or_show
@@ -14,7 +15,6 @@ _REPEATS = {"1": "Every month", "3": "Every quarter", "12": "Every year"}
 @router.get("")
 def ledger(visit: Viewing, page: PageNumber = 1) -> Response:
     from monitor.jobs.billing.ledger import HAND_KINDS, show_ledger
-    from monitor.jobs.performance.fleet_lists import page_of
     from monitor.model.ledger import Origin, in_force
     from monitor.store.ledger import read_entries
     from monitor.store.standings import read_standings

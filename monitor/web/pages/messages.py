@@ -15,11 +15,10 @@ Administering = Annotated[Visit, visiting(Permission.ADMINISTER)]
 
 @router.get("")
 def messages(visit: Viewing) -> Response:
-    from monitor.jobs.billing.monthly_summary import wants_summary
+    from monitor.jobs.billing.monthly_summary import summary_wish
     from monitor.jobs.performance.notify import list_targets
 
-    with visit.store.reading() as connection:
-        wanted = wants_summary(connection, visit.site.id)
+    wanted = summary_wish(visit.store, visit.site.id).wanted
     targets = [each for each in list_targets(visit.store) if each.site in (None, visit.site.id)]
     return visit.page("site/messages.html", wanted=wanted, targets=targets)
 

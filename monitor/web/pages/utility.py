@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from fastapi import APIRouter, Response
 
+from monitor.jobs.paging import PER_PAGE, page_of
 from monitor.model.calendar import add_months, month_label, parse_month
 from monitor.model.errors import InputError
 from monitor.web.access import Permission, note_change
+from monitor.web.formats import words
 from monitor.web.pages.visit import PageNumber, Visit, download, or_show, visiting
 
 if TYPE_CHECKING:
@@ -49,9 +51,7 @@ def upload_figures(visit: Reconciling) -> Response:
 
 @router.get("/cases")
 def cases(visit: Reconciling, state: str = "", cause: str = "", page: PageNumber = 1) -> Response:
-    from monitor.jobs.performance.fleet_lists import page_of
     from monitor.reconciliation.figures import Cause
-    from monitor.web.formats import words
 
     return visit.page(
         "utility/cases.html",
@@ -74,7 +74,6 @@ def cases_file(visit: Reconciling, form: Format, state: str = "", cause: str = "
 
 @router.get("/credit-run")
 def credit_run(visit: Reconciling, month: str = "", page: PageNumber = 1) -> Response:
-    from monitor.jobs.performance.fleet_lists import PER_PAGE, page_of
 
     run = _run(visit, month)
     credits = page_of(run.credits, page)
@@ -105,16 +104,12 @@ def _sites(visit: Visit) -> list[str] | None:
 
 
 def _cases(visit: Visit, state: str, cause: str) -> list["CaseView"]:
-    from monitor.jobs.credits.cases import UNSETTLED, list_cases
-    from monitor.reconciliation.cases import State
+    from monitor.jobs.credits.cases import case_filter, list_cases
     from monitor.reconciliation.figures import Cause
-    from monitor.store.cases import CaseFilter
 
     if state not in _STATES or cause not in ("", *Cause):
         raise InputError("Choose the state and the cause from their lists.")
-    states = None if state == "all" else [State(state)] if state else UNSETTLED
-    wanted = CaseFilter(_sites(visit), states, cause=Cause(cause) if cause else None)
-    return list_cases(visit.store, wanted)
+    return list_cases(visit.store, case_filter(_sites(visit), state, cause))
 
 
 def _run(visit: Visit, month: str) -> "CreditRun":
