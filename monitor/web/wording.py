@@ -1,6 +1,7 @@
 """The jobs' names and messages, for somebody who has a page and no command line."""
 
 import re
+from collections.abc import Callable
 
 GAP_CAUSES = {
     "weather": "Sun and yield",
@@ -49,7 +50,10 @@ QUESTIONS = {
 
 _FLAG = re.compile(rf"--({'|'.join(QUESTIONS).replace('_', '-')})\b")
 _COLUMN = re.compile(r"--column (?:'(.+?)=([\w:]+)'|(\w+)=(\w+))")
-_REWRITES = (
+# In order. tests/web/test_wording.py fails when one no longer fits any of the jobs' messages.
+REWRITES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+    (_COLUMN.pattern, lambda found: f"'{found[1] or found[3]}' as “{found[2] or found[4]}”"),
+    (_FLAG.pattern, lambda found: f"“{QUESTIONS[found[1].replace('-', '_')]}”"),
     (r", or run `sunledger settle [^`]*--accept-estimate[^`]*`", ", or accept the estimate"),
     (r"Run `sunledger settle`", "It is settled again once its data has come to rest"),
     (r"run `sunledger settle`", "the service settles it"),
@@ -60,7 +64,9 @@ _REWRITES = (
     (r"`sunledger ledger open` states", "The site's ledger takes"),
     (r"\[tariff_parameters\] in the site file, or give `bill`[^.]*", "Setup, Tariff"),
     (r"\[\[devices\]\] and run `sunledger site add` again", "Setup, Devices"),
-    (r", or run `sunledger discover`| with --replace", ""),
+    (r", or run `sunledger discover`", ""),
+    (r" with --replace", ""),
+    (r"its case with `sunledger cases reopen`", "its case"),
     (r"\[quote\] and \[consumption\], and restate the promise", "Setup, and make the promise anew"),
     (r"--reason: say", "Say"),
     (r"with `sunledger ledger open`", "in the ledger"),
@@ -81,11 +87,9 @@ _REWRITES = (
 
 
 def for_page(message: str) -> str:
-    text = _COLUMN.sub(lambda m: f"'{m[1] or m[3]}' as “{m[2] or m[4]}”", message)
-    text = _FLAG.sub(lambda found: f"“{QUESTIONS[found[1].replace('-', '_')]}”", text)
-    for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
-    return text
+    for pattern, replacement in REWRITES:
+        message = re.sub(pattern, replacement, message)
+    return message
 
 
 def asked_in(message: str) -> tuple[list[str], list[str]]:
