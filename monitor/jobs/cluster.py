@@ -38,6 +38,11 @@ class Whereabouts:
     program_digest: str
 
 
+def whereabouts(store: Store) -> Whereabouts:
+    url = _without_password(store.database_url)
+    return Whereabouts(store.home, url, store_id(store), _program_digest())
+
+
 def run_on_cluster(
     address: str, store: Store, work: Work[GivenT, ResultT], batches: Iterable[Mapping[str, GivenT]]
 ) -> Iterator[tuple[Mapping[str, GivenT], Outcome[ResultT]]]:
@@ -45,8 +50,7 @@ def run_on_cluster(
     with _connected(address) as client:
         from distributed import KilledWorker
 
-        url = _without_password(store.database_url)
-        where = Whereabouts(store.home, url, store_id(store), _program_digest())
+        where = whereabouts(store)
         running: dict[Any, Mapping[str, GivenT]] = {}
         finished: queue.Queue[Any] = queue.Queue()
 
@@ -120,11 +124,11 @@ class _Task:
     batch: Mapping[str, Any]
 
     def __call__(self) -> Outcome[Any]:
-        return self.work(_worker_store(self.where), self.batch)
+        return self.work(worker_store(self.where), self.batch)
 
 
 @cache
-def _worker_store(where: Whereabouts) -> Store:
+def worker_store(where: Whereabouts) -> Store:
     # Before opening, since a newer version would migrate the store under the others' feet.
     if where.program_digest != _program_digest():
         raise InputError(

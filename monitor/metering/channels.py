@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.metering.quality import choose, worst
+from monitor.metering.quality import all_measured, choose, worst
 from monitor.metering.registers import divide_among_registers
 from monitor.metering.spread import Integers, apportion
 from monitor.model.calendar import SLOTS_PER_DAY, SLOTS_PER_HOUR
-from monitor.model.energy import Channel, Intervals, SiteEnergy
+from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
 
 # Each channel's sign in a sum that comes to zero.
 _SIGNS = {
@@ -60,8 +60,9 @@ def never_negative(signed: Intervals) -> Intervals:
     """Raise negative slots to zero, taking that energy from the nearest slots that have it."""
     milliwh = signed.milliwh
     for block in (SLOTS_PER_HOUR, SLOTS_PER_DAY // 4, SLOTS_PER_DAY, len(milliwh)):
-        if milliwh.min(initial=0) < 0:
-            milliwh = _level(milliwh, block)
+        if milliwh.min(initial=0) >= 0:
+            break
+        milliwh = _level(milliwh, block)
     return Intervals(signed.first_slot, np.maximum(milliwh, 0), signed.quality)
 
 
@@ -84,12 +85,15 @@ def _balance(
     needed = [channel for channel in MAIN_CHANNELS if channel not in unknowns]
     if not all(channel in channels for channel in needed):
         return None
-    quality = worst(channels[channel].quality for channel in needed)
+    terms = [channels[channel] for channel in needed]
+    plain = all(map(all_measured, terms))
+    quality = terms[0].quality.copy() if plain else worst(term.quality for term in terms)
     for channel in unknowns:
         if channel in channels:
             quality *= ~channels[channel].known
     milliwh = np.zeros(len(quality), np.int64)
     for channel, sign in _SIGNS.items():
         if channel in channels:
-            milliwh += sign * channels[channel].milliwh
-    return Intervals(channels[needed[0]].first_slot, milliwh * (quality > 0), quality)
+            (np.add if sign > 0 else np.subtract)(milliwh, channels[channel].milliwh, out=milliwh)
+    milliwh[quality == Quality.MISSING.value] = 0
+    return Intervals(terms[0].first_slot, milliwh, quality)

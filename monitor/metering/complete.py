@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from monitor.metering.channels import GRID_CHANNELS, MAIN_CHANNELS, derive
 from monitor.metering.like_days import like_days
 from monitor.metering.overlay import HOURLY, Overlay
-from monitor.metering.quality import choose, is_actual, only
+from monitor.metering.quality import all_measured, choose, is_actual, only
 from monitor.metering.registers import divide_among_registers
 from monitor.metering.shape import is_night, slot_weights
 from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY, day_of, slot_start
@@ -200,6 +200,8 @@ def _fill_from_models(
 
 
 def _gaps(site: Site, channel: Channel, measured: Intervals) -> tuple[NDArray[np.bool_], float]:
+    if all_measured(measured):
+        return np.zeros(len(measured.quality), np.bool_), 0.0
     gap = ~is_actual(measured)
     if not gap.any():
         return gap, 0.0
@@ -224,8 +226,10 @@ def _describe_gaps(site: Site, channel: Channel, slots: range, gap: NDArray[np.b
 
 
 def _spread_share(site: Site, channel: Channel, measured: Intervals) -> float:
-    spread = measured.milliwh[measured.quality == Quality.SPREAD.value]
-    if not spread.any():
+    if (
+        all_measured(measured)
+        or not measured.milliwh[measured.quality == Quality.SPREAD.value].any()
+    ):
         return 0.0
     stretches = Overlay(channel, (site.latitude, site.longitude)).stretches(measured)
     return int(measured.milliwh[stretches.coarseness > HOURLY].sum()) / int(measured.milliwh.sum())

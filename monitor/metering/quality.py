@@ -18,12 +18,18 @@ BEST_TO_WORST = (
 )
 _QUALITY_AT_PLACE = np.array(BEST_TO_WORST, np.uint8)
 _PLACE_OF_QUALITY = np.argsort(_QUALITY_AT_PLACE).astype(np.uint8)
+_MEASURED = bytes([Quality.MEASURED])
 
 
 def worst(qualities: Iterable[NDArray[np.uint8]]) -> NDArray[np.uint8]:
     """A sum is only as good as its worst term."""
     places = reduce(np.maximum, (_PLACE_OF_QUALITY.take(quality) for quality in qualities))
     return _QUALITY_AT_PLACE.take(places)
+
+
+def all_measured(intervals: Intervals) -> bool:
+    """The usual case, told many times faster than numpy would."""
+    return intervals.quality.tobytes() == _MEASURED * len(intervals.quality)
 
 
 def is_actual(intervals: Intervals) -> NDArray[np.bool_]:

@@ -1,5 +1,7 @@
 """The usual course of a day, for dividing energy whose timing was not measured."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +19,7 @@ _TWILIGHT = 0.02
 # Inverters fall silent in the last of the light, with the sun about three degrees high.
 _LOW_SUN = 0.07
 _DAYS_BEFORE_2000 = 10_957.5
+_MOST_SLOTS_REMEMBERED = 60 * SLOTS_PER_DAY
 # A household's relative use by solar hour: low at night, a morning bump, an evening peak.
 _LOAD_HOURS = (0, 3, 7, 10, 15, 18.5, 22, 24)
 _LOAD_LEVELS = (0.45, 0.35, 0.7, 0.6, 0.65, 1.0, 0.65, 0.45)
@@ -60,13 +63,23 @@ def _sun(slots: range, location: Location) -> tuple[NDArray[np.float64], NDArray
     Good to about a degree, which is plenty for a shape and far cheaper than loading pvlib.
     """
     latitude, longitude = np.radians(location[0]), location[1]
+    orbit = _orbit if len(slots) > _MOST_SLOTS_REMEMBERED else _remembered_orbit
+    utc_hours, sundial_lead_degrees, sin_declination, cos_declination = orbit(slots)
+    solar_hour = (utc_hours + (longitude + sundial_lead_degrees) / 15) % 24
+    swing = cos_declination * np.cos(np.radians(15 * (solar_hour - 12)))
+    height = np.sin(latitude) * sin_declination + np.cos(latitude) * swing
+    return np.clip(height + _TWILIGHT, 0, 1), solar_hour
+
+
+def _orbit(slots: range) -> tuple[NDArray[np.float64], ...]:
     days = (np.arange(slots.start, slots.stop) + 0.5) / SLOTS_PER_DAY
     mean_longitude = np.radians(280.46 + 0.9856474 * (days - _DAYS_BEFORE_2000))
     orbit_lead = np.radians(1.915) * np.sin(mean_longitude + np.radians(77.06))
     ecliptic = mean_longitude + orbit_lead
     sin_declination = np.sin(np.radians(23.44)) * np.sin(ecliptic)
     sundial_lead_degrees = 2.466 * np.sin(2 * ecliptic) - np.degrees(orbit_lead)
-    solar_hour = (days * 24 + (longitude + sundial_lead_degrees) / 15) % 24
-    swing = np.sqrt(1 - sin_declination**2) * np.cos(np.radians(15 * (solar_hour - 12)))
-    height = np.sin(latitude) * sin_declination + np.cos(latitude) * swing
-    return np.clip(height + _TWILIGHT, 0, 1), solar_hour
+    return days * 24, sundial_lead_degrees, sin_declination, np.sqrt(1 - sin_declination**2)
+
+
+# It is the same everywhere, and a fleet asks for the same month again and again.
+_remembered_orbit = lru_cache(maxsize=32)(_orbit)

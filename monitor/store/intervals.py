@@ -30,7 +30,7 @@ _PACKED_DAYS = (
         among(interval_days.c.series_id, "series_ids"),
         interval_days.c.day.between(bindparam("first_day"), bindparam("last_day")),
     )
-    .order_by(interval_days.c.series_id)
+    .order_by(interval_days.c.series_id, interval_days.c.day)
 )
 _LAYOUTS = {
     narrow: np.dtype([("milliwh", width, SLOTS_PER_DAY), ("quality", "u1", SLOTS_PER_DAY)])
@@ -156,6 +156,11 @@ def days_holding(slots: range) -> range:
 
 def unpack_days(rows: PackedDays, days: range) -> Intervals:
     _, numbers, packed = zip(*rows, strict=True)
+    first_slot, joined = days.start * SLOTS_PER_DAY, b"".join(packed)
+    if len(packed) == len(days) and len(joined) == len(days) * _NARROW_BYTES:
+        records = np.frombuffer(joined, _LAYOUTS[True])
+        milliwh, quality = records["milliwh"].astype(np.int64), records["quality"].copy()
+        return Intervals(first_slot, milliwh.ravel(), quality.ravel())
     milliwh = np.zeros((len(days), SLOTS_PER_DAY), np.int64)
     quality = np.zeros((len(days), SLOTS_PER_DAY), np.uint8)
     for narrow, layout in _LAYOUTS.items():
@@ -163,9 +168,7 @@ def unpack_days(rows: PackedDays, days: range) -> Intervals:
         records = np.frombuffer(b"".join(compress(packed, alike)), layout)
         positions = np.fromiter(compress(numbers, alike), np.intp) - days.start
         milliwh[positions], quality[positions] = records["milliwh"], records["quality"]
-        if len(records) == len(packed):
-            break
-    return Intervals(days.start * SLOTS_PER_DAY, milliwh.ravel(), quality.ravel())
+    return Intervals(first_slot, milliwh.ravel(), quality.ravel())
 
 
 def _stored(

@@ -44,9 +44,7 @@ def find_sites(connection: Connection, site_ids: Collection[str]) -> dict[str, S
 
 def site_documents(connection: Connection, site_ids: Collection[str]) -> dict[str, str]:
     query = select(sites.c.id, sites.c.document).where(among(sites.c.id, site_ids))
-    return {
-        site_id: document for site_id, document in connection.execute(query.order_by(sites.c.id))
-    }
+    return dict(connection.execute(query.order_by(sites.c.id)).all())
 
 
 def chosen_site_ids(connection: Connection, named: Collection[str]) -> list[str]:
