@@ -67,6 +67,23 @@ tests:
           - exp_labels: {severity: warning, task: settle}
             exp_annotations: {summary: The scheduler has not got to settling for three hours.}
 
+  - name: a scheduler that stands by is not stalled, and a share with no process is noticed
+    interval: 1m
+    input_series:
+      - {series: 'sunledger_job_runs_total{task="settle", instance="a"}', values: 0+2x240}
+      - {series: 'sunledger_job_runs_total{task="settle", instance="b"}', values: 0x240}
+      - {series: 'sunledger_unserved_shares{instance="a"}', values: 0 1 1 0x20 1x20}
+      - {series: 'sunledger_unserved_shares{instance="b"}', values: 0 1 1 0x20 1x20}
+    alert_rule_test:
+      - {alertname: SunledgerJobsStalled, eval_time: 4h}
+      - {alertname: SunledgerShareUnserved, eval_time: 7m}
+      - alertname: SunledgerShareUnserved
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Part of the fleet has no ingest process. `sunledger doctor` says which.
+
   - name: a night's sleep is not silence
     interval: 1m
     input_series:

@@ -13,6 +13,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Readings are not being stored. /healthz gives the reason.
+      - alert: SunledgerShareUnserved
+        expr: max without (instance) (sunledger_unserved_shares) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Part of the fleet has no ingest process. `sunledger doctor` says which.
       - alert: SunledgerIngestSlow
         expr: histogram_quantile(0.9, rate(sunledger_ingest_lag_seconds_bucket[10m])) > 5
         for: 15m
@@ -31,12 +37,13 @@ groups:
           summary: Over 5% of readings are rejected. `sunledger devices` shows why.
       - alert: SunledgerJobFailing
         # A site that fails is tried again hours later, and the runs between succeed.
-        expr: increase(sunledger_job_failures_total[1d]) > 2
+        expr: sum without (instance) (increase(sunledger_job_failures_total[1d])) > 2
         labels: {severity: warning}
         annotations:
           summary: The job {{ $labels.task }} keeps failing. The log names the site.
       - alert: SunledgerJobsStalled
-        expr: increase(sunledger_job_runs_total{task="settle"}[1h]) == 0
+        # Of two schedulers, one may do all the work.
+        expr: sum without (instance) (increase(sunledger_job_runs_total{task="settle"}[1h])) == 0
         for: 2h
         labels: {severity: warning}
         annotations:

@@ -12,8 +12,10 @@ from monitor.model.calendar import epoch_ms
 from monitor.model.errors import InputError
 from monitor.service.broker import local_address
 from monitor.sources.broker_address import BrokerAddress
+from monitor.sources.broker_login import try_login
 from monitor.store.credentials import save_password_hash
 from monitor.store.database import Store
+from monitor.store.processes import latest_ingest
 from monitor.store.sites import load_site
 
 log = logging.getLogger(__name__)
@@ -37,6 +39,13 @@ def issue_credentials(store: Store, site_id: str, now: datetime) -> Credentials:
     with store.writing() as connection:
         load_site(connection, site_id)
         save_password_hash(connection, site_id, hashed, epoch_ms(now))
+        ingest = latest_ingest(connection)
+    if ingest and not ingest.built_in_broker:
+        log.warning(
+            "This login is for the built-in broker, but ingest uses %s. Whoever runs that broker "
+            "gives its logins.",
+            ingest.broker,
+        )
     try:
         address = replace(local_address(store), username=site_id, password=password)
     except InputError:
@@ -51,14 +60,8 @@ def issue_credentials(store: Store, site_id: str, now: datetime) -> Credentials:
 
 
 def _logs_in(address: BrokerAddress) -> bool:
-    client = address.client()
     try:
-        client.connect(address.host, address.port)
-        give_up_s = time.monotonic() + 5
-        while not client.is_connected() and time.monotonic() < give_up_s and not client.loop(0.2):
-            pass
-        return client.is_connected()
+        try_login(address)
     except OSError:
         return False
-    finally:
-        client.disconnect()
+    return True

@@ -1,5 +1,6 @@
 """Announcing sites' savings and payback to Home Assistant, through MQTT discovery."""
 
+import hashlib
 import json
 import logging
 import re
@@ -8,7 +9,9 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
 
+from monitor.service.lease import Lease
 from monitor.service.settings import Listener, Settings
 from monitor.sources.broker_address import KEEPALIVE_S, BrokerAddress
 from monitor.sources.devices.topics import NATIVE_ROOT
@@ -34,6 +37,9 @@ class Announcer:
             self._site_ids = [load_site(connection, each).id for each in settings.home_assistant]
         self._store, self._address, self._every_s = store, address, settings.tick_s
         self._own_broker = isinstance(settings.broker, Listener)
+        # Of the processes that were given these sites, one announces them.
+        sites = hashlib.sha256(" ".join(sorted(set(self._site_ids))).encode()).hexdigest()
+        self._lease = Lease(store, f"announce-{sites[:12]}")
         self._client = address.client()
         self._client.reconnect_delay_set(1, 30)
         self._wake = threading.Event()
@@ -59,9 +65,14 @@ class Announcer:
                 self._wake.clear()
             if self._client.is_connected() and not self._stopping:
                 try:
-                    self._publish()
+                    if self._lease.hold():
+                        self._publish()
+                except OperationalError:
+                    # The service reports a store that is away.
+                    continue
                 except Exception:
                     log.exception("Publishing to Home Assistant failed, and will be tried again")
+        self._lease.release()
 
     def _publish(self) -> None:
         for site_id in self._site_ids:

@@ -14,9 +14,11 @@ from prometheus_client import (
 
 from monitor.jobs.intake.ingest import OUTCOMES
 from monitor.service.schedule import jobs_of
-from monitor.service.settings import Settings
+from monitor.service.settings import Role, Settings
 from monitor.service.site_metrics import render_sites
 from monitor.store.database import Store
+from monitor.store.job_runs import read_job_runs
+from monitor.store.processes import unserved_shares
 
 _LAG_BUCKETS_S = (0.01, 0.05, 0.25, 1, 5, 30, 300)
 
@@ -29,20 +31,27 @@ class Metrics:
         clock: Callable[[], datetime],
         accepting: Callable[[], bool],
     ) -> None:
-        self._store, self._clock, self._per_site = store, clock, settings.site_metrics
+        self._store, self._clock = store, clock
+        self._per_site = settings.site_metrics and Role.WEB in settings.roles
+        self._jobs = jobs_of(settings) if Role.SCHEDULER in settings.roles else []
+        self._successes: dict[str, datetime] = {}
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
+        of_ingest = registry if Role.INGEST in settings.roles else None
         Gauge(
-            "sunledger_accepting_readings", "1 while readings are being stored.", registry=registry
+            "sunledger_accepting_readings", "1 while readings are being stored.", registry=of_ingest
         ).set_function(accepting)
         self.ingest_lag = Histogram(
             "sunledger_ingest_lag_seconds",
             "From the arrival of a batch's first message to its commit.",
             buckets=_LAG_BUCKETS_S,
-            registry=registry,
+            registry=of_ingest,
         )
         self._messages = Counter(
-            "sunledger_messages", "MQTT messages, by outcome.", ["outcome"], registry=registry
+            "sunledger_messages", "MQTT messages, by outcome.", ["outcome"], registry=of_ingest
+        )
+        self._unserved = Gauge(
+            "sunledger_unserved_shares", "Shares of the fleet with no ingest.", registry=registry
         )
         # Not "job": Prometheus has a label of that name.
         self._runs = Counter("sunledger_job_runs", "Scheduled runs.", ["task"], registry=registry)
@@ -56,7 +65,7 @@ class Metrics:
             registry=registry,
         )
         self.count_messages(dict.fromkeys(OUTCOMES, 0))
-        for job in jobs_of(settings):
+        for job in self._jobs:
             self._runs.labels(job)
             self._failures.labels(job)
 
@@ -67,13 +76,18 @@ class Metrics:
     def job_ran(self, job: str, succeeded: bool, now: datetime) -> None:
         self._runs.labels(job).inc()
         if succeeded:
-            self._last_success.labels(job).set(now.timestamp())
+            self._successes[job] = now
         else:
             self._failures.labels(job).inc()
 
     def render(self) -> bytes:
-        text = generate_latest(self._registry)
-        if not self._per_site:
-            return text
+        now = self._clock()
         with self._store.reading() as connection:
-            return text + render_sites(connection, self._clock())
+            self._unserved.set(len(unserved_shares(connection, now)))
+            # The store has any scheduler's runs, but of the frequent jobs only some.
+            for run in read_job_runs(connection):
+                if run.job in self._jobs and run.last_success:
+                    latest = max(run.last_success, self._successes.get(run.job, run.last_success))
+                    self._last_success.labels(run.job).set(latest.timestamp())
+            text = generate_latest(self._registry)
+            return text + render_sites(connection, now) if self._per_site else text

@@ -1,20 +1,22 @@
 """Scheduled jobs run in a child process.
 
 In a thread they would hold the interpreter lock, and ingest, which gives it up at every read
-and every row, would slow to a crawl. The protocol is a line of JSON each way.
+and every row, would slow to a crawl. The protocol is a line each way.
 """
 
-import json
 import logging
 import os
 import subprocess
 import sys
 import threading
-from datetime import datetime, timedelta
+
+import msgspec
+from sqlalchemy.exc import OperationalError
 
 from monitor.service.logs import start_logging
-from monitor.service.schedule import run_job
+from monitor.service.turns import Outcome, Turn, take_turn
 from monitor.store.database import Store
+from monitor.store.outages import describe_outage
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +28,11 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, job: str, now: datetime, quiet: timedelta) -> bool:
-        """Whether the job succeeded for every site. The child logs its own failures."""
+    def run(self, turn: Turn) -> Outcome:
+        """The child logs its own failures."""
         with self._lock:
             if self._closed:
-                return False
+                return Outcome.PUT_OFF
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
                     # -P keeps the working directory off the import path.
@@ -46,10 +48,10 @@ class Worker:
         assert requests is not None
         assert answers is not None
         try:
-            requests.write(json.dumps([job, now.isoformat(), quiet.total_seconds()]) + "\n")
-            return answers.readline().strip() == "true"
+            requests.write(msgspec.json.encode(turn).decode() + "\n")
+            return Outcome(answers.readline().strip())
         except (OSError, ValueError):
-            return False
+            return Outcome.PUT_OFF if self._closed else Outcome.CRASHED
 
     def retire(self) -> None:
         """End the child and so free its memory. Jobs are transactions, so none is half done."""
@@ -68,15 +70,15 @@ def _serve_requests(home: str) -> None:
     """Ends when the service does, however it ends, since that closes our input."""
     start_logging()
     answers, sys.stdout = sys.stdout, sys.stderr
-    store = Store(home)
+    store = None
     for line in sys.stdin:
-        job, now, quiet_s = json.loads(line)
         try:
-            done = run_job(job, store, datetime.fromisoformat(now), timedelta(seconds=quiet_s))
-        except Exception:
-            log.exception("The job '%s' failed, and will be tried again", job)
-            done = False
-        print(json.dumps(done), file=answers, flush=True)
+            store = store or Store(home)
+            outcome = take_turn(store, msgspec.json.decode(line, type=Turn))
+        except OperationalError as error:
+            log.warning("A job is put off: %s", describe_outage(error))
+            outcome = Outcome.PUT_OFF
+        print(outcome, file=answers, flush=True)
 
 
 if __name__ == "__main__":

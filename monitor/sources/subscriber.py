@@ -13,6 +13,7 @@ from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.sources.broker_address import KEEPALIVE_S, BrokerAddress
+from monitor.sources.broker_sessions import in_packets, refuses_login
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ class Subscriber:
         self._batch_bytes = 0
         # By packet id, so that a message sent twice is acknowledged once.
         self._unacknowledged: dict[int, int] = {}
-        self._filters: set[str] = set()
+        self._filters: Sequence[str] = ()
+        self._awaited_grants = 0
         self.subscribed = False
         self._storing = True
         self._stop = threading.Event()
@@ -159,8 +161,11 @@ class Subscriber:
             try:
                 self._sink.keep(self._batch)
             except Exception as error:
+                # Once, though the reason may change several times as a server restarts.
+                if self._storing:
+                    reason = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+                    self._report(f"cannot store readings: {reason}")
                 self._storing = False
-                self._report(f"cannot store readings: {getattr(error, 'orig', error)}")
                 if self._stop.wait(retry_s):
                     return False
                 retry_s = min(retry_s * 2, REDELIVERY_S)
@@ -184,11 +189,14 @@ class Subscriber:
         return bool(readable)
 
     def _follow_filters(self) -> None:
-        wanted = set(self._sink.filters())
-        if added := wanted - self._filters:
-            self._client.subscribe([(topic, 1) for topic in sorted(added)])
-        if dropped := self._filters - wanted:
-            self._client.unsubscribe(sorted(dropped))
+        wanted = self._sink.filters()
+        if wanted is self._filters:
+            return
+        for added in in_packets(set(wanted).difference(self._filters)):
+            self._client.subscribe([(topic, 1) for topic in added])
+            self._awaited_grants += 1
+        for dropped in in_packets(set(self._filters).difference(wanted)):
+            self._client.unsubscribe(dropped)
         self._filters = wanted
 
     def _check(self, code: MQTTErrorCode) -> None:
@@ -201,16 +209,19 @@ class Subscriber:
         self.problem = problem
 
     def _on_connect(self, _c: Client, _u: Any, _flags: Any, reason: ReasonCode, _p: Any) -> None:
-        self._filters = set()
-        self.login_refused = reason in ("Bad user name or password", "Not authorized")
+        self._filters, self._awaited_grants = (), 0
+        self.login_refused = refuses_login(reason)
         if reason.is_failure:
             raise ConnectionError(f"it refused the login ({reason})")
 
     def _on_subscribe(self, _c: Client, _u: Any, _i: int, codes: list[ReasonCode], _p: Any) -> None:
         if any(code.is_failure for code in codes):
             raise ConnectionError(
-                f"it refused a subscription. Let this user read {', '.join(sorted(self._filters))}"
+                f"it refused a subscription. Let this user read {', '.join(self._filters[:20])}"
             )
+        self._awaited_grants -= 1
+        if self._awaited_grants:
+            return
         if self.problem:
             log.info("Connected to the broker at %s", self._address)
         self.subscribed, self.problem = True, None

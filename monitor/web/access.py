@@ -116,7 +116,8 @@ def save_site(request: Request, text: str, place: str, site_id: str | None = Non
     """Add a site from its TOML and grant it to its maker, or with `site_id` update that one."""
     from monitor.jobs.access import tenants
 
-    viewer, own_broker = request.state.identity.viewer, request.app.state.exposure.own_broker
+    viewer = request.state.identity.viewer
+    _, own_broker = request.app.state.service.devices_broker()
     change, keys = tenants.save_site(
         store_of(request), viewer, text, place, site_id, own_broker, now_of(request)
     )

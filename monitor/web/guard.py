@@ -44,8 +44,6 @@ class Exposure:
     loopback_only: bool = True
     # Where a proxy offers it.
     public_url: str | None = None
-    # The broker is the built-in one, which keeps each site to its own topics.
-    own_broker: bool = True
 
 
 def set_cookie(request: Request, response: Response, name: str, value: str, age_s: int) -> None:

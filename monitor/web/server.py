@@ -13,7 +13,7 @@ from monitor.jobs.access.users import any_accounts
 from monitor.model.errors import InputError
 from monitor.service.ports import LOOPBACK, is_loopback, listen, reachable
 from monitor.service.runtime import Service
-from monitor.service.settings import Listener, Settings
+from monitor.service.settings import Role, Settings
 from monitor.web.app import build_app
 from monitor.web.guard import Exposure
 
@@ -28,11 +28,11 @@ def serving(
     trusted_proxies: Sequence[str] = (),
 ) -> Iterator[str]:
     """Run the service and its web server, and give the address of the pages."""
-    exposure = Exposure(
-        is_loopback(settings.http_host), public_url, isinstance(settings.broker, Listener)
-    )
+    exposure = Exposure(is_loopback(settings.http_host), public_url)
     _check_proxy(public_url, trusted_proxies)
-    if (public_url or not exposure.loopback_only) and not any_accounts(service.store):
+    # The other roles show nothing but /healthz to the network until there is an account.
+    exposed = Role.WEB in settings.roles and (public_url or not exposure.loopback_only)
+    if exposed and not any_accounts(service.store):
         raise InputError(
             f"With no account, anybody who reached {public_url or settings.http_host} could read "
             "and change everything. First run `sunledger user add NAME --role admin`."

@@ -4,7 +4,9 @@ import pytest
 
 from monitor.jobs.access.users import COMMAND, grant_sites, show_user
 from monitor.jobs.setup import sites
-from monitor.web.guard import Exposure
+from monitor.service.runtime import Service
+from monitor.service.settings import Settings
+from monitor.sources.broker_address import BrokerAddress
 from tests.support.books import FLAT
 from tests.support.sites import SITE_FILE
 from tests.support.tenants import NOW, upload
@@ -61,7 +63,8 @@ def test_an_id_taken_in_the_meantime_is_not_overwritten(web, monkeypatch):
 
 
 def test_on_a_broker_that_is_not_ours_only_an_admin_claims_outside_topics(web):
-    web.app.state.exposure = Exposure(own_broker=False)
+    settings = Settings(broker=BrokerAddress("127.0.0.1", 1883))
+    web.app.state.service = Service(web.store, settings, lambda: NOW)
     client, outside = web.program("newcomer"), upload(plug("neighbour"))
     assert "is not this site's" in client.post(SITES, files=outside).text
     assert client.post(SITES, files=upload(plug("sunledger/shed/plug"))).is_success

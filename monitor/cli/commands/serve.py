@@ -54,12 +54,30 @@ def serve(
         list[str] | None,
         typer.Option(metavar="SITE", help="Announce its savings to Home Assistant. Repeatable."),
     ] = None,
+    role: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--role", metavar="ROLE", help="Only ingest, scheduler or web, not all. Repeatable."
+        ),
+    ] = None,
+    share: Annotated[
+        str, typer.Option(metavar="K/N", help="Ingest only part K of N of the sites, as in 1/2.")
+    ] = "1/1",
+    dask: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            envvar="SUNLEDGER_DASK_ADDRESS",
+            help="Run the scheduled jobs' batches on this Dask cluster.",
+        ),
+    ] = None,
 ) -> None:
     """Run the service: broker, ingest, scheduler, pages and metrics."""
     stop = stop_on_signals()
+    from monitor.model.share import Share
     from monitor.service.logs import start_logging
     from monitor.service.runtime import Service
-    from monitor.service.settings import Listener, Settings
+    from monitor.service.settings import Listener, Role, Settings, parse_roles
     from monitor.sources.broker_address import BrokerAddress
     from monitor.web.server import serving
 
@@ -78,8 +96,14 @@ def serve(
         timedelta(minutes=quiet_minutes),
         site_metrics=site_metrics,
         home_assistant=tuple(home_assistant or ()),
+        roles=parse_roles(role or ()),
+        share=Share.parse(share),
+        cluster=dask or None,
     )
     service = Service(open_store(), settings)
     with serving(service, settings, public_url, trusted_proxy or ()) as url:
-        warn(f"Pages: {url}\nBroker: {service.broker_address}\nData: {service.store.home}")
+        warn(f"Pages: {url}" if Role.WEB in settings.roles else f"Health: {url}healthz")
+        if Role.INGEST in settings.roles:
+            warn(f"Broker: {service.broker_address}")
+        warn(f"Data: {service.store.place}")
         service.tend_until(stop)

@@ -1,18 +1,17 @@
 """Storing batches of MQTT messages. No message's content can stop it."""
 
 import zlib
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from pydantic import ValidationError
 
-from monitor.jobs.setup.devices import load_profiles, usable_bindings
+from monitor.jobs.intake.roster import KnownSite, Roster
 from monitor.model.device import Device
 from monitor.model.readings import Reading, ReadingFlag, SeriesKey
-from monitor.model.site import Site
+from monitor.model.share import WHOLE_FLEET, Share
 from monitor.sources.devices.binding import Binding
-from monitor.sources.devices.claims import subscriptions_for
 from monitor.sources.devices.clock import Stamp, resumed
 from monitor.sources.devices.decoder import Decoder, Message
 from monitor.sources.devices.outcomes import (
@@ -23,8 +22,8 @@ from monitor.sources.devices.outcomes import (
     Rejected,
 )
 from monitor.sources.devices.profile import shipped_profiles
-from monitor.sources.devices.routing import Route, Router, route_among
-from monitor.sources.devices.topics import NATIVE_ROOT, fill
+from monitor.sources.devices.routing import Route, route_among
+from monitor.sources.devices.topics import NATIVE_ROOT
 from monitor.store.counters import SITES_CHANGED, SITES_ERASED, read_counter
 from monitor.store.database import Store
 from monitor.store.devices import (
@@ -39,7 +38,6 @@ from monitor.store.devices import (
 from monitor.store.dialects import is_postgresql
 from monitor.store.landing import file_landed, land_readings
 from monitor.store.readings import add_readings
-from monitor.store.sites import all_sites
 
 __all__ = ["OUTCOMES", "Ingest", "Message"]
 
@@ -59,15 +57,28 @@ _MOST_LANDED = 60_000
 class Ingest:
     """Use it from one thread at a time."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, share: Share = WHOLE_FLEET) -> None:
+        self._store, self._share = store, share
         self._version: int | None = None
+        self._erasures: int | None = None
+        self._roster = Roster(share)
+        self._sites = self._roster.sites
+        # Sites that have changed, and whose series and routes we have yet to renew.
+        self._outdated: set[str] = set()
+        self._routes: dict[str, Route] = {}
         self._decoder = Decoder(self._last_stamp)
         self._series_ids: dict[SeriesKey, int] = {}
-        self._series_of: dict[str, dict[str, set[SeriesKey]]] = {}
+        self._series_of: dict[str, dict[str, set[SeriesKey]]] = defaultdict(
+            lambda: defaultdict(set)
+        )
         # Devices' clocks are judged by their last readings, so first file what a killed run left.
         self._landed = _MOST_LANDED
         self.refresh()
+
+    @property
+    def subscriptions(self) -> list[str]:
+        """The same list object for as long as nothing in it changes."""
+        return self._roster.subscriptions
 
     def refresh(self) -> bool:
         """Pick up changed sites and profiles, and say whether there were any."""
@@ -75,33 +86,30 @@ class Ingest:
             version = read_counter(connection, SITES_CHANGED)
             if version == self._version:
                 return False
-            profiles, sites = load_profiles(connection), all_sites(connection)
-            series_ids = device_series(connection)
-            self._erasures = read_counter(connection, SITES_ERASED)
+            self._outdated |= self._roster.follow(connection)
+            erasures = read_counter(connection, SITES_ERASED)
+            if erasures != self._erasures:
+                # A site that was erased and added again may look unchanged.
+                self._outdated.update(self._sites)
+            series_ids = device_series(connection, self._outdated)
             self._lands = not is_postgresql(connection)
-        self._bindings = [binding for site in sites for binding in usable_bindings(site, profiles)]
-        self._sites = {site.id: site for site in sites}
-        self._router = Router(self._bindings)
-        self._routes: dict[str, Route] = {}
+        self._forget(self._outdated)
         self._know_series(series_ids)
-        self.subscriptions = subscriptions_for(self._bindings)
-        self._version = version
+        self._version, self._erasures, self._outdated = version, erasures, set()
         return True
 
     def keepalives(self, first: bool) -> list[tuple[str, bytes]]:
         """What to publish every 30 s, for devices that are silent unless asked."""
-        found = {}
-        for binding in self._bindings:
-            if keepalive := binding.profile.keepalive:
-                payload = keepalive.first_payload if first else keepalive.payload
-                found[fill(keepalive.topic, binding.settings)] = payload.encode()
-        return list(found.items())
+        return self._roster.keepalives(first)
 
     def store_batch(self, messages: Sequence[Message]) -> Mapping[str, int]:
         """Store all in one transaction, and count the messages by outcome.
 
         If the database raises, nothing has changed and the same batch can be given again.
+        Messages that belong to another share are neither stored nor counted.
         """
+        if self._share.of > 1:
+            messages = [each for each in messages if self._is_ours(each.topic)]
         while True:
             with suppress(_SiteErasedError):
                 return self._store_batch(messages)
@@ -111,6 +119,14 @@ class Ingest:
         if self._landed:
             file_landed(self._store)
             self._landed = 0
+
+    def _is_ours(self, topic: str) -> bool:
+        """Every share hears the native topics, and one takes each, whether or not it is a site's.
+
+        Other topics are heard only by the share whose site claims them.
+        """
+        site_id = _site_id_in(topic)
+        return site_id is None or self._share.holds(site_id)
 
     def _store_batch(self, messages: Sequence[Message]) -> Mapping[str, int]:
         self.refresh()
@@ -122,8 +138,11 @@ class Ingest:
             self._write(batch)
         except BaseException:
             self._decoder.roll_back()
-            if batch.new_series:
-                self._know_series(self._series_ids)
+            for key in batch.new_series:
+                devices = self._series_of[key.site]
+                devices[key.source].discard(key)
+                if not devices[key.source]:
+                    del devices[key.source]
             raise
         self._decoder.commit()
         return batch.counts
@@ -170,18 +189,18 @@ class Ingest:
                 raise _SiteErasedError
             added = add_series(connection, batch.new_series) if batch.new_series else {}
             keep = land_readings if large else add_readings
-            keep(connection, batch.readings, series_ids | added if added else series_ids)
+            keep(connection, batch.readings, ChainMap(added, series_ids) if added else series_ids)
             for device, stamp in misdated:
                 undo_skew(connection, *device, stamp.steady_times_ms, stamp.skew_ms)
             if batch.rejections:
                 add_rejections(connection, batch.rejections.values())
             if self._decoder.statuses:
                 save_statuses(connection, self._decoder.statuses)
-        series_ids.update(added)
+        self._know_series(added)
         self._landed += len(batch.readings) * large
 
     def _find_route(self, topic: str) -> Route:
-        route = self._router.route(topic) or self._unlisted_route(topic)
+        route = self._roster.router.route(topic) or self._unlisted_route(topic)
         if len(self._routes) >= _ROUTES_KEPT + _ROUTES_KEPT_PER_SITE * len(self._sites):
             self._routes.clear()
         self._routes[topic] = route
@@ -194,8 +213,8 @@ class Ingest:
             reason = "No device has this topic. `sunledger discover` shows what to add to a site."
         elif site is None:
             reason = "There is no such site. Check the topic, or add it with `sunledger site add`."
-        elif site.devices:
-            listed = ", ".join(device.id for device in site.devices[:10])
+        elif site.device_ids:
+            listed = ", ".join(site.device_ids[:10])
             reason = (
                 "No device in the site file has this topic. Add it under [[devices]] and run "
                 f"`sunledger site add` again. The file lists: {listed}."
@@ -211,9 +230,8 @@ class Ingest:
             )
         raise Rejected(UNKNOWN_TOPIC, reason)
 
-    def _site_in(self, topic: str) -> Site | None:
-        root, _, rest = topic.partition("/")
-        return self._sites.get(rest.partition("/")[0]) if root == NATIVE_ROOT else None
+    def _site_in(self, topic: str) -> KnownSite | None:
+        return self._sites.get(_site_id_in(topic) or "")
 
     def _blame(self, route: Route | None, topic: str) -> tuple[str, str]:
         """Only known sites and devices are named, so that the rejections stay few."""
@@ -221,7 +239,7 @@ class Ingest:
             site = self._site_in(topic)
             return site.id if site else "", ""
         site_id, device_id = route.owner.site_id, route.owner.device.id
-        known = self._sites[site_id].devices or device_id in self._series_of.get(site_id, ())
+        known = self._sites[site_id].device_ids or device_id in self._series_of.get(site_id, ())
         return site_id, device_id if known else ""
 
     def _admit(self, key: SeriesKey, batch: "_Batch") -> Rejected | None:
@@ -229,7 +247,7 @@ class Ingest:
         if key in batch.new_series:
             return None
         devices = self._series_of[key.site]
-        is_new_id = key.source not in devices and not self._sites[key.site].devices
+        is_new_id = key.source not in devices and not self._sites[key.site].device_ids
         if is_new_id and len(devices) >= MAX_UNLISTED_DEVICES:
             return Rejected(
                 OVER_LIMIT,
@@ -246,9 +264,16 @@ class Ingest:
         batch.new_series[key] = None
         return None
 
+    def _forget(self, site_ids: set[str]) -> None:
+        for topic in [t for t, route in self._routes.items() if route.owner.site_id in site_ids]:
+            del self._routes[topic]
+        for site_id in site_ids:
+            for keys in self._series_of.pop(site_id, {}).values():
+                for key in keys:
+                    del self._series_ids[key]
+
     def _know_series(self, series_ids: dict[SeriesKey, int]) -> None:
-        self._series_ids = series_ids
-        self._series_of = defaultdict(lambda: defaultdict(set))
+        self._series_ids.update(series_ids)
         for key in series_ids:
             self._series_of[key.site][key.source].add(key)
 
@@ -286,6 +311,11 @@ class _Batch:
         self.rejections[key] = Rejection(
             *key, count, message.arrival_ms, problem.reason, topic, payload
         )
+
+
+def _site_id_in(topic: str) -> str | None:
+    root, _, rest = topic.partition("/")
+    return rest.partition("/")[0] if root == NATIVE_ROOT else None
 
 
 def _sample(text: str) -> str:

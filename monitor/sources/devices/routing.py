@@ -57,11 +57,21 @@ class Route(NamedTuple):
 
 
 class Router:
-    def __init__(self, bindings: Iterable[Binding]) -> None:
+    def __init__(self, bindings: Iterable[Binding] = ()) -> None:
         self._by_claim: dict[str, list[Binding]] = defaultdict(list)
+        self.add(bindings)
+
+    def add(self, bindings: Iterable[Binding]) -> None:
         for binding in bindings:
             for claim in binding.claims:
                 self._by_claim[claim].append(binding)
+
+    def remove(self, bindings: Iterable[Binding]) -> None:
+        for binding in bindings:
+            for claim in binding.claims:
+                self._by_claim[claim].remove(binding)
+                if not self._by_claim[claim]:
+                    del self._by_claim[claim]
 
     def route(self, topic: str) -> Route | None:
         if len(topic) > 2 * MAX_TOPIC_LENGTH:
