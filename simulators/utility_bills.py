@@ -6,14 +6,13 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 
-from simulators.clock import wall_clock_s
+from simulators.clock import DAY_S, HOUR_S, wall_clock_s
 from simulators.home import Truth
 
 # Peak, then off-peak.
 Pair = tuple[Decimal, Decimal]
 
 _PEAK_HOURS = (15, 21)
-_DAY_S, _HOUR_S = 86_400, 3_600
 _DAILY_CHARGE, _TRUE_UP_PRICE = Decimal("0.40"), Decimal("0.05")
 _LAST_YEAR = Decimal("1.15")
 _PRICE_CHANGE = "2024-01-01"
@@ -114,8 +113,8 @@ class Use:
 
 class DailyUse:
     def __init__(self, energy: Truth, timezone: str) -> None:
-        day, second = np.divmod(wall_clock_s(energy.starts_s, timezone), _DAY_S)
-        peak = (second >= _PEAK_HOURS[0] * _HOUR_S) & (second < _PEAK_HOURS[1] * _HOUR_S)
+        day, second = np.divmod(wall_clock_s(energy.starts_s, timezone), DAY_S)
+        peak = (second >= _PEAK_HOURS[0] * HOUR_S) & (second < _PEAK_HOURS[1] * HOUR_S)
         self._first = date(1970, 1, 1).toordinal() + int(day[0])
         self._wh = np.array(
             [

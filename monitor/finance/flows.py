@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.finance.returns import Floats
 from monitor.model.calendar import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality, SiteEnergy
+from monitor.model.vectors import Floats
 
 CHANNELS = (Channel.GENERATION, Channel.CONSUMPTION, Channel.IMPORT, Channel.EXPORT)
 # A home that imports this much less than it lacks, as a share of its use, has a battery.

@@ -15,10 +15,10 @@ import numpy as np
 from monitor.finance.flows import Coupling, Flows
 from monitor.finance.projection import Leg, bill_in_turn, held_under, priced_alike
 from monitor.finance.promise import Promised
-from monitor.finance.returns import Floats
 from monitor.finance.timeline import money
 from monitor.model.calendar import Period
 from monitor.model.money import to_minor
+from monitor.model.vectors import Floats
 
 Generation = Callable[[Period], Floats]
 # Of the six orders, the share in which each of the other two inputs was swapped first, or not.

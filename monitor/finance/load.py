@@ -7,7 +7,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.model.calendar import ONE_DAY, SLOT_S, Period, day_of, months_between, slot_start
+from monitor.model.calendar import (
+    EPOCH,
+    SLOT_S,
+    Period,
+    day_of,
+    months_between,
+    slot_start,
+)
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.site import ExpectedUse
 
@@ -70,7 +77,7 @@ def _local_hours(month: Period, zone: ZoneInfo) -> NDArray[np.int64]:
     if offsets_s[0] != last_s:
         changed = bisect_left(slots, True, key=lambda slot: _offset_s(slot, zone) == last_s)
         offsets_s[changed:] = last_s
-    midnight_s = (month.start - slot_start(0).date()) // ONE_DAY * 86_400
+    midnight_s = (month.start - EPOCH).days * 86_400
     wall_s = np.arange(slots.start, slots.stop) * SLOT_S + offsets_s - midnight_s
     return np.asarray(wall_s // 3600, np.int64)
 

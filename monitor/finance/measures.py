@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 
 from monitor.finance import returns
-from monitor.finance.returns import Floats
 from monitor.finance.timeline import Timeline, money
 from monitor.model.assumptions import Assumptions
+from monitor.model.vectors import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,30 +5,26 @@ load (cooling, a car on charge, a battery) differs from a dull one's.
 """
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.finance.flows import Coupling, Flows
 from monitor.finance.load import stated_consumption_milliwh
-from monitor.finance.returns import Floats
-from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY
+from monitor.metering.like_days import is_weekend
+from monitor.model.calendar import DAYS_PER_YEAR, EPOCH, SLOT_S, SLOTS_PER_DAY
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.site import ExpectedUse, Site
+from monitor.model.vectors import Flags, Floats, Integers
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.power import remaining_share
-from monitor.solar.sun import DAYS_PER_YEAR, Flags
+from monitor.solar.sun import MIDWINTER_DAY
 
-Numbers = NDArray[np.int64]
-EPOCH = date(1970, 1, 1)
 YEAR_DAYS = 364
 _LEAST_DAYS = 7
 # A real day stands in for one that is this close to it in the year.
 _SAME_SEASON_DAYS = 10
-# Days since 1970 of the coldest time of a northern year.
-_MIDWINTER_DAY = 19
 # Seasons count as alike within this much of the swing from midwinter (1) to midsummer (-1).
 _ALIKE = 0.35
 # Beyond this many days from what was seen, a season's use is wholly a guess.
@@ -50,7 +46,7 @@ class Record:
     faulty: Flags
 
     @cached_property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> Integers:
         return self.first_day + np.arange(len(self.known))
 
     @cached_property
@@ -97,13 +93,13 @@ class OwnYear:
         return standard_offset_slots(self.site)
 
     @cached_property
-    def _life_days(self) -> Numbers:
+    def _life_days(self) -> Integers:
         """With room for a comparison that runs past the end of the life."""
         first = (self.site.commissioned - EPOCH).days - 2
         return np.arange(first, max(first, self.first_day) + 53 * 366)
 
     @cached_property
-    def _replay(self) -> tuple[Numbers, Floats]:
+    def _replay(self) -> tuple[Integers, Floats]:
         """For each day of the life, the row of the same weekday and season, and its gain."""
         elapsed = self._life_days - self.first_day
         weeks_back = np.rint(elapsed // DAYS_PER_YEAR * DAYS_PER_YEAR / 7).astype(np.int64)
@@ -118,7 +114,7 @@ def standard_offset_slots(site: Site) -> int:
     return min(offset or timedelta(0) for offset in offsets) // timedelta(seconds=SLOT_S)
 
 
-def output_share(site: Site, days: Numbers, percent_per_year: float | None) -> Floats:
+def output_share(site: Site, days: Integers, percent_per_year: float | None) -> Floats:
     """Of what all the arrays would give when new. Days are counted from 1970."""
     total = np.zeros(len(days))
     for array in site.arrays:
@@ -177,7 +173,7 @@ def own_year(baseline: TypicalGeneration, use: ExpectedUse, record: Record) -> O
     return OwnYear(site, rate, coupling, first_day, flows, gain, len(metered), unseen)
 
 
-def _same_season(days: Numbers, seen: Numbers) -> tuple[Numbers, Floats]:
+def _same_season(days: Integers, seen: Integers) -> tuple[Integers, Floats]:
     """For each day, which seen day suits it best, and how far apart in the year they are."""
     # Only the days between the two matter, so each such number is weighed once.
     between = np.arange(days.min() - seen.max(), days.max() - seen.min() + 1)
@@ -190,14 +186,14 @@ def _same_season(days: Numbers, seen: Numbers) -> tuple[Numbers, Floats]:
 
 
 def _own_use(
-    site: Site, use: ExpectedUse, record: Record, metered: Numbers, days: Numbers
+    site: Site, use: ExpectedUse, record: Record, metered: Integers, days: Integers
 ) -> tuple[Floats, Floats]:
     """Seasons that were not seen borrow days from those that are most like them."""
     seen = record.numbers[metered]
     chosen, apart = _same_season(days, seen)
     unlike = np.subtract.outer(_wintriness(days), _wintriness(seen))
     weights = np.exp(-0.5 * (unlike / _ALIKE) ** 2) + 0.02
-    weights *= np.where(_weekend(days)[:, None] == _weekend(seen), 1, 0.01)
+    weights *= np.where(is_weekend(days)[:, None] == is_weekend(seen), 1, 0.01)
     running = np.cumsum(weights, axis=1)
     # Steps of the golden ratio draw evenly from the days, with no luck involved.
     drawn = np.arange(len(days)) * 0.6180339887 % 1 * running[:, -1]
@@ -208,7 +204,7 @@ def _own_use(
     return consumption.ravel(), np.minimum(apart / _UNSEEN_DAYS, 1)
 
 
-def _seasonal_use(site: Site, use: ExpectedUse, days: Numbers) -> Floats:
+def _seasonal_use(site: Site, use: ExpectedUse, days: Integers) -> Floats:
     """Relative use: as stated, or with a winter peak for light and heat far from the tropics."""
     if use.monthly_kwh is not None:
         middles = (np.arange(12) + 0.5) / 12
@@ -217,10 +213,5 @@ def _seasonal_use(site: Site, use: ExpectedUse, days: Numbers) -> Floats:
     return 1 + float(winter_peak) * _wintriness(days)
 
 
-def _wintriness(days: Numbers) -> Floats:
-    return np.cos(2 * np.pi * (days - _MIDWINTER_DAY) / DAYS_PER_YEAR)
-
-
-def _weekend(days: Numbers) -> Flags:
-    # 1970 began on a Thursday.
-    return (days + 3) % 7 >= 5
+def _wintriness(days: Integers) -> Floats:
+    return np.cos(2 * np.pi * (days - MIDWINTER_DAY) / DAYS_PER_YEAR)

@@ -11,19 +11,26 @@ import numpy as np
 from monitor.finance.flows import Coupling, Flows
 from monitor.finance.load import stated_consumption_milliwh
 from monitor.finance.projection import Leg, bill_in_turn, price_scale
-from monitor.finance.returns import Floats, payback_step
+from monitor.finance.returns import payback_step
 from monitor.finance.running_costs import RunningCosts
 from monitor.finance.timeline import Timeline
 from monitor.model.assumptions import PriceGrowth
-from monitor.model.calendar import SLOTS_PER_DAY, Period, first_slot_of, months_between
+from monitor.model.calendar import (
+    DAYS_PER_YEAR,
+    SLOTS_PER_DAY,
+    Period,
+    first_slot_of,
+    months_between,
+)
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.money import round_money
 from monitor.model.site import ExpectedUse
+from monitor.model.vectors import Floats
 from monitor.model.weather import HOURS_PER_DAY, typical_rows
 from monitor.tariffs import Account, Tariff, billing_periods, for_projection
 from monitor.tariffs.account import shared_days
 
-_SLOTS_PER_YEAR = 365.25 * SLOTS_PER_DAY
+_SLOTS_PER_YEAR = DAYS_PER_YEAR * SLOTS_PER_DAY
 
 
 @dataclass(frozen=True)

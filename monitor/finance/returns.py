@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 import pyxirr
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitor.model.vectors import Floats as Floats
+
 Amounts = Sequence[float] | Floats
 
 # Sums of floats must not miss a target that the exact amounts reach.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.model.vectors import Flags
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.days import DailyEnergy
 from monitor.solar.outlook import Outlook
-from monitor.solar.sun import Flags
 
 # With fewer, a dull season passes for a flat roof. With all, the calibration needs no help.
 _USEFUL_MONTHS = range(5, 12)

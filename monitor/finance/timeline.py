@@ -8,12 +8,12 @@ from math import isfinite
 
 import numpy as np
 
-from monitor.finance.returns import Floats
-from monitor.model.calendar import Period, add_months, month_label
-from monitor.model.money import round_money
+from monitor.model.calendar import DAYS_PER_YEAR, Period, add_months, month_label
+from monitor.model.money import minor_digits
+from monitor.model.vectors import Floats
 
 NEVER = "never"
-_DAYS_PER_MONTH = 365.25 / 12
+_DAYS_PER_MONTH = DAYS_PER_YEAR / 12
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,5 @@ def months_apart(earlier: date, later: date) -> int:
 
 def money(amount: float, currency: str) -> Decimal:
     # Not quantised directly: an extreme rate can give more digits than Decimal's context holds.
-    unit = round_money(Decimal(0), currency)
-    rounded = Decimal(f"{amount:.{-int(unit.as_tuple().exponent)}f}")
-    return rounded or unit
+    digits = minor_digits(currency)
+    return Decimal(f"{amount:.{digits}f}") or Decimal(0).scaleb(-digits)

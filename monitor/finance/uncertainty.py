@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.finance.own_year import YEAR_DAYS, OwnYear, Record
-from monitor.finance.returns import Floats
+from monitor.model.calendar import DAYS_PER_YEAR
+from monitor.model.vectors import Floats
 from monitor.solar.degradation import MeasuredRate
-from monitor.solar.sun import DAYS_PER_YEAR
 
 _PAIRS_OF_FUTURES = 250
 # Of a baseline that has met no readings: by the rough rule, and from weather data or a yield.

@@ -10,9 +10,9 @@ from monitor.metering.events import OPEN_MS, SCALE_FACTORS, Decision, EventKind,
 from monitor.metering.outlook import FLEETING_READINGS, MUDDLE_READINGS, Outlook, look_ahead
 from monitor.metering.scale import end_of_new_scale, is_new_scale, scale_change
 from monitor.metering.shape import is_sunless, sun_hours
-from monitor.metering.spread import DAY_MS, HOUR_MS, LONGEST_MEASURED_MS, MINUTE_MS
+from monitor.metering.spread import LONGEST_MEASURED_MS
 from monitor.metering.steps import BUNCHED_MS, REFRESH_MS, TIMES_PACE, Steps
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS, epoch_ms
 from monitor.model.energy import Channel, Quality
 
 # How far back a later reading can change what was believed.

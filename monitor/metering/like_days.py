@@ -4,12 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.model.calendar import SLOTS_PER_DAY
+from monitor.model.vectors import Flags, Integers
 
 # A day this much further off counts half as much.
 _HALVING_DAYS = 3
 _OTHER_KIND_OF_DAY = 0.2
 _THURSDAY = 3
 _SATURDAY = 5
+
+
+def is_weekend(days: Integers) -> Flags:
+    """Days are counted from 1970, which began on a Thursday."""
+    return (days + _THURSDAY) % 7 >= _SATURDAY
 
 
 def like_days(
@@ -29,7 +35,7 @@ def like_days(
     days = np.arange(len(amounts))
     likeness = 0.5 ** (np.abs(days[:, None] - days) / _HALVING_DAYS)
     if weekly:
-        weekend = (first_day + days + _THURSDAY) % 7 >= _SATURDAY
+        weekend = is_weekend(first_day + days)
         likeness[weekend[:, None] != weekend] *= _OTHER_KIND_OF_DAY
     weight = likeness @ counts
     mean = np.full(weight.shape, np.nan)

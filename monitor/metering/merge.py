@@ -15,14 +15,12 @@ from monitor.metering.registers import Registers, divide_among_registers
 from monitor.metering.shape import is_night
 from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
-from monitor.model.readings import FILE_SOURCE_PREFIX, SeriesKey, SeriesKind
+from monitor.model.readings import FILE_SOURCE_PREFIX, PHASE_SUM, PHASES, SeriesKey, SeriesKind
 from monitor.model.site import Site
 
 UTILITY_RANK = 0
 # An inverter that has been silent for this long, while others report, has been retired.
 RETIRED_AFTER_SLOTS = 30 * SLOTS_PER_DAY
-PHASES = ("l1", "l2", "l3")
-PHASE_SUM = "l123"
 
 _KINDS_BEST_FIRST = (
     SeriesKind.LIFETIME,

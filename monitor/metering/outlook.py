@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.metering.events import OPEN_MS
-from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
 from monitor.metering.steps import TIMES_PACE, Steps
+from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS
 
 # For this long after a new level first grows, the counter may still return to the old one.
 RETURN_WITHIN_MS = 2 * DAY_MS

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from monitor.metering.quality import choose, is_actual, only
 from monitor.metering.shape import Location, slot_weights
-from monitor.metering.spread import Integers, apportion
+from monitor.metering.spread import apportion
 from monitor.model.calendar import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_WH, Channel, Intervals, Quality
+from monitor.model.vectors import Integers
 
 # Grades of coarseness: 0 is a slot, then an hour, a day (of up to 25 hours), and longer.
 HOURLY = 1

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.metering.shape import Location
-from monitor.metering.spread import HOUR_MS, Integers
+from monitor.model.calendar import HOUR_MS
 from monitor.model.energy import MILLIWH_PER_KWH, Channel
 from monitor.model.readings import SeriesKey, SeriesKind
 from monitor.model.site import Site
+from monitor.model.vectors import Integers
 
 _MILLIW_PER_KW = 1_000_000
 # Cloud edges and cold take panels past their rating, and owners understate what they have.

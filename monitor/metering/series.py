@@ -11,18 +11,12 @@ from monitor.metering.judge import Finding, Judge
 from monitor.metering.samples import Rules, Samples
 from monitor.metering.scale import is_new_scale, on_one_scale
 from monitor.metering.shape import is_sunless
-from monitor.metering.spread import (
-    HOUR_MS,
-    LONGEST_EVEN_MS,
-    LONGEST_MEASURED_MS,
-    MINUTE_MS,
-    Integers,
-    spread_energy,
-)
+from monitor.metering.spread import LONGEST_EVEN_MS, LONGEST_MEASURED_MS, spread_energy
 from monitor.metering.steps import Steps
-from monitor.model.calendar import SLOT_MS
+from monitor.model.calendar import HOUR_MS, MINUTE_MS, SLOT_MS
 from monitor.model.energy import Channel, Intervals, Quality
 from monitor.model.readings import ReadingFlag, SeriesKind
+from monitor.model.vectors import Integers
 
 # A lone report this soon after a quarter hour is the meter's reading at that quarter hour.
 _LATE_REPORT_MS = 30_000

@@ -5,17 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.metering.quality import BEST_TO_WORST
 from monitor.metering.shape import Location, slot_weights
-from monitor.model.calendar import SLOT_MS
+from monitor.model.calendar import DAY_MS as DAY_MS
+from monitor.model.calendar import HOUR_MS, MINUTE_MS, SLOT_MS
 from monitor.model.energy import Channel, Intervals, Quality
+from monitor.model.vectors import Integers as Integers
 
-MINUTE_MS = 60_000
-HOUR_MS = 60 * MINUTE_MS
-DAY_MS = 24 * HOUR_MS
 # Reports are never quite punctual, so each limit on a stretch has a minute to spare.
 LONGEST_MEASURED_MS = SLOT_MS + MINUTE_MS
 LONGEST_EVEN_MS = HOUR_MS + MINUTE_MS
-
-Integers = NDArray[np.int64]
 
 
 def spread_energy(

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from monitor.metering.events import OPEN_MS
 from monitor.metering.samples import Rules, Samples
 from monitor.metering.shape import sun_hours
-from monitor.metering.spread import HOUR_MS, MINUTE_MS, Integers
+from monitor.model.calendar import HOUR_MS, MINUTE_MS
 from monitor.model.energy import MILLIWH_PER_KWH, MILLIWH_PER_WH, Channel
 from monitor.model.readings import ReadingFlag, SeriesKind
+from monitor.model.vectors import Integers
 
 # Some loggers refresh every five minutes however often they are polled.
 REFRESH_MS = 6 * MINUTE_MS

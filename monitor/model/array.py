@@ -8,6 +8,10 @@ from monitor.model.documents import Day, Table
 
 # The median of 1,700 US systems: Jordan et al. 2022, Progress in Photovoltaics 30, 1166.
 DEFAULT_YEARLY_LOSS_PERCENT = 0.75
+# In a year. A figure outside these is in another unit.
+LEAST_KWH_PER_KWP, MOST_KWH_PER_KWP = 100, 3_000
+
+YearlyYield = Annotated[float, Field(ge=LEAST_KWH_PER_KWP, le=MOST_KWH_PER_KWP)]
 
 
 class Warranty(Table):
@@ -49,7 +53,7 @@ class Array(Table):
 
 class WeatherSettings(Table):
     # What the system yields in its first year.
-    yearly_kwh_per_kwp: Annotated[float, Field(ge=100, le=3_000)] | None = None
+    yearly_kwh_per_kwp: YearlyYield | None = None
     # Sunlight on level ground in each whole month, January to December.
     monthly_irradiation_kwh_m2: (
         Annotated[

@@ -7,12 +7,18 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from monitor.model.errors import InputError
 
+MINUTE_MS = 60_000
+HOUR_MS = 60 * MINUTE_MS
+DAY_MS = 24 * HOUR_MS
 SLOT_S = 900
 SLOT_MS = SLOT_S * 1000
 SLOTS_PER_HOUR = 4
 SLOTS_PER_DAY = 96
 ALL_SLOTS = range(2**31)
 ONE_DAY = timedelta(days=1)
+DAYS_PER_YEAR = 365.25
+# Days are numbered from this one.
+EPOCH = date(1970, 1, 1)
 EARLIEST_YEAR = 1990
 LATEST_YEAR = 2150
 

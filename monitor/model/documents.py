@@ -53,8 +53,15 @@ def _check_day(value: object) -> object:
     return value
 
 
+def as_list(value: object) -> object:
+    """Where a list is wanted, one item may stand alone."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 # Safe in an MQTT topic, a URL, a file name and a metric label.
 Name = Annotated[str, AfterValidator(_check_name)]
+Label = Annotated[str, Field(min_length=1, max_length=200)]
+Text = Annotated[str, Field(min_length=1, max_length=2_000)]
 Day = Annotated[date, BeforeValidator(_check_day)]
 Exact = Annotated[Decimal, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
 TableT = TypeVar("TableT", bound=BaseModel)

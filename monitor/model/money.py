@@ -23,10 +23,13 @@ def minor_digits(currency: str) -> int:
     return digits
 
 
+def minor_unit(currency: str) -> Decimal:
+    return Decimal(1).scaleb(-minor_digits(currency))
+
+
 def round_money(amount: Decimal, currency: str) -> Decimal:
     """Round half away from zero to the currency's smallest unit, never giving "-0.00"."""
-    unit = Decimal(1).scaleb(-minor_digits(currency))
-    return amount.quantize(unit, ROUND_HALF_UP) + 0
+    return amount.quantize(minor_unit(currency), ROUND_HALF_UP) + 0
 
 
 def to_minor(amount: Decimal, currency: str) -> int:

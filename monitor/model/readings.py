@@ -6,6 +6,9 @@ from typing import NamedTuple
 from monitor.model.energy import Channel
 
 FILE_SOURCE_PREFIX = "file:"
+# Parts of a series: each phase, and a device's own sum of the three.
+PHASES = ("l1", "l2", "l3")
+PHASE_SUM = "l123"
 
 
 class SeriesKind(StrEnum):

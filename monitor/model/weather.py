@@ -6,11 +6,15 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.model.calendar import SLOTS_PER_HOUR
+
 HOUR_S = 3_600
 HOURS_PER_DAY = 24
 HOURS_PER_YEAR = 8_760
 # A typical year is laid on 2001, which has no leap day.
 TYPICAL_FIRST_HOUR = 271_752
+TYPICAL_SLOTS = range(TYPICAL_HOURS.start * SLOTS_PER_HOUR, TYPICAL_HOURS.stop * SLOTS_PER_HOUR)
+TYPICAL_MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 class Column(IntEnum):

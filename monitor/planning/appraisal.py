@@ -10,11 +10,11 @@ import numpy as np
 from monitor.finance.measures import Life, Measures, measures_of
 from monitor.finance.projection import FlowsIn, bill_in_turn
 from monitor.finance.promise import Promised, Terms
-from monitor.finance.returns import Floats
 from monitor.finance.timeline import Timeline
 from monitor.model.calendar import Period, add_months
 from monitor.model.errors import InputError
 from monitor.model.site import ExpectedUse, Site
+from monitor.model.vectors import Floats
 from monitor.planning.costs import Budget
 from monitor.planning.plan_file import Plan
 from monitor.planning.sunlight import Sunlight

@@ -7,9 +7,9 @@ import numpy as np
 
 from monitor.finance import returns
 from monitor.finance.flows import Flows
-from monitor.finance.returns import Floats
 from monitor.finance.timeline import money
 from monitor.model.calendar import Period
+from monitor.model.vectors import Floats
 from monitor.planning.appraisal import Appraiser
 from monitor.planning.costs import Budget
 

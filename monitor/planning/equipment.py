@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from monitor.model.documents import Table
-from monitor.planning.fields import Efficiency, FallPerKelvin, Label, Noct, need_one, stated
+from monitor.model.documents import Label, Table
+from monitor.planning.fields import Efficiency, FallPerKelvin, Noct, need_one, stated
 
 Volts = Annotated[float, Field(ge=1, le=2_000)]
 Amps = Annotated[float, Field(gt=0, le=20_000)]

@@ -4,8 +4,8 @@ from math import cos, pi, radians, sin, tan
 
 import numpy as np
 
-from monitor.finance.returns import Floats
 from monitor.model.errors import InputError
+from monitor.model.vectors import Floats
 
 RATED_CELL_C = 25.0
 _SOLSTICE_DECLINATION = radians(23.45)

@@ -6,23 +6,20 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
 
-from monitor.finance.returns import Floats
-from monitor.model.array import DEFAULT_YEARLY_LOSS_PERCENT
+from monitor.model.array import DEFAULT_YEARLY_LOSS_PERCENT, YearlyYield
 from monitor.model.assumptions import Assumptions, Rate
-from monitor.model.documents import Day, Exact, Name, Table
+from monitor.model.documents import Day, Exact, Label, Name, Table, Text, as_list
 from monitor.model.site import Amount, NotNegative, check_timezone
+from monitor.model.vectors import Floats
+from monitor.model.weather import TYPICAL_MONTH_DAYS
 from monitor.planning.equipment import Celsius, Inverter, Kilowatts, Module, System
-from monitor.planning.fields import Irradiance, Label, Text, need_one, stated
+from monitor.planning.fields import Irradiance, need_one, stated
 
-DAYS_IN_MONTH = np.array([31.0, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+DAYS_IN_MONTH = np.array(TYPICAL_MONTH_DAYS, np.float64)
 
 
 def _twelve(value: object, check: Callable[[object], tuple[Any, ...]]) -> tuple[Any, ...]:
-    values = check(_listed(value))
+    values = check(as_list(value))
     if len(values) not in (1, 12):
         raise ValueError(f"give one number, or twelve from January to December, not {len(values)}")
     return values * (12 // len(values))
@@ -88,7 +85,7 @@ class Generation(Table):
     """With none of the first three, it is modelled from the place."""
 
     sun_hours: Annotated[tuple[Annotated[float, Field(ge=0, le=13)], ...], ByMonth] | None = None
-    yearly_kwh_per_kwp: Annotated[float, Field(ge=100, le=3_000)] | None = None
+    yearly_kwh_per_kwp: YearlyYield | None = None
     hourly_kwh_per_kwp: (
         Annotated[tuple[Annotated[float, Field(ge=0, le=1.2)], ...], ByHour] | None
     ) = None
@@ -120,7 +117,7 @@ class Item(Table):
     per_module: Amount | None = None
     # Of the costs named in `of`, or else of all those above it.
     percent: Annotated[Exact, Field(ge=0, le=1_000)] | None = None
-    of: Annotated[tuple[Label, ...], BeforeValidator(_listed)] = ()
+    of: Annotated[tuple[Label, ...], BeforeValidator(as_list)] = ()
     at_most: Amount | None = None
 
     @model_validator(mode="after")
@@ -134,7 +131,7 @@ class Item(Table):
 class Savings(Table):
     """In place of the tariff's: one figure for every year, or one for each."""
 
-    yearly: Annotated[tuple[Amount, ...], BeforeValidator(_listed)]
+    yearly: Annotated[tuple[Amount, ...], BeforeValidator(as_list)]
 
 
 class Method(Table):

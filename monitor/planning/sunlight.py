@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.finance.own_year import standard_offset_slots, when_new
-from monitor.finance.returns import Floats, growth_factor
+from monitor.finance.returns import growth_factor
 from monitor.model.calendar import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
 from monitor.model.site import Site
-from monitor.model.weather import TYPICAL_HOURS
+from monitor.model.vectors import Floats
+from monitor.model.weather import TYPICAL_SLOTS
 from monitor.planning.equipment import Module
 from monitor.planning.physics import cell_c, heat_factor
 from monitor.planning.plan_file import DAYS_IN_MONTH, Loss, Plan
@@ -47,8 +48,7 @@ def sunlight_of(plan: Plan, site: Site) -> Sunlight:
         monthly = days * sum(stated.hourly_kwh_per_kwp)
         return Sunlight(np.tile(day, 365), monthly, ageing, [], "It repeats the stated day.")
     baseline = when_new(from_site_file(site))
-    slots = range(TYPICAL_HOURS.start * SLOTS_PER_HOUR, TYPICAL_HOURS.stop * SLOTS_PER_HOUR)
-    year = baseline.milliwh(slots) / MILLIWH_PER_KWH / site.kwp
+    year = baseline.milliwh(TYPICAL_SLOTS) / MILLIWH_PER_KWH / site.kwp
     starts = (DAYS_IN_MONTH.cumsum() - DAYS_IN_MONTH).astype(np.int64) * SLOTS_PER_DAY
     monthly = np.add.reduceat(np.roll(year, offset), starts)
     if stated.sun_hours:

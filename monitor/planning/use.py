@@ -8,10 +8,10 @@ import numpy as np
 
 from monitor.finance.flows import Coupling
 from monitor.finance.load import stated_consumption_milliwh
-from monitor.finance.returns import Floats
 from monitor.model.calendar import Period, add_months
 from monitor.model.errors import InputError
 from monitor.model.site import ExpectedUse, Site
+from monitor.model.vectors import Floats
 from monitor.planning.plan_file import DAYS_IN_MONTH, Load, Plan
 from monitor.tariffs import Account, Carried, Tariff, bill_period, for_projection
 

@@ -12,7 +12,7 @@ from monitor.model.calendar import ONE_DAY, Period
 from monitor.model.energy import Channel, Intervals
 from monitor.model.errors import InputError
 from monitor.model.ledger import Entry
-from monitor.model.money import minor_digits, round_money
+from monitor.model.money import minor_unit, round_money
 from monitor.model.site import Site
 from monitor.reconciliation.figures import Term
 from monitor.reconciliation.meters import Metered, Meters, NoDataError
@@ -82,7 +82,7 @@ class Billed:
     @property
     def unit(self) -> Decimal:
         """What the tariff rounds to."""
-        minor = Decimal(1).scaleb(-minor_digits(self.tariff.currency))
+        minor = minor_unit(self.tariff.currency)
         return max(minor, self.tariff.file.rounding.unit or minor)
 
     @cached_property

@@ -14,7 +14,7 @@ from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, add_months
 from monitor.model.energy import MILLIWH_PER_KWH, Channel
 from monitor.reconciliation.chance import doubt_text, roundest
 from monitor.reconciliation.figures import Figures, kwh_text, span_text
-from monitor.reconciliation.meters import Metered, Meters
+from monitor.reconciliation.meters import OPPOSITE, Metered, Meters
 
 MOST_DAYS_MOVED = 10
 # Intervals that were each rounded to a watt-hour can add up to this much more or less.
@@ -128,9 +128,8 @@ class EnergyJudge:
                 return Reading(Verdict.OTHER_DATES, _moved_text(row.period, slot), slot)
             return Reading(Verdict.SAME, f"The kWh are rounded: {told}.")
         outside = _outside(stated)
-        opposite = {Channel.EXPORT: Channel.IMPORT, Channel.IMPORT: Channel.EXPORT}
         crossed = metered.import_known and all(
-            _fits(stated, k, opposite[c]) for c, k in theirs.items()
+            _fits(stated, k, OPPOSITE[c]) for c, k in theirs.items()
         )
         swapped = Reading(Verdict.SWAPPED, f"Import and export are swapped: {told}.")
         if crossed and _same(row, metered.swapped()):

@@ -16,7 +16,7 @@ from monitor.model.calendar import Period, first_slot_of
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality, SiteEnergy
 from monitor.model.site import Site
 
-_OPPOSITE = {Channel.IMPORT: Channel.EXPORT, Channel.EXPORT: Channel.IMPORT}
+OPPOSITE = {Channel.IMPORT: Channel.EXPORT, Channel.EXPORT: Channel.IMPORT}
 
 
 class NoDataError(Exception):
@@ -57,7 +57,7 @@ class Metered:
         return replace(self, energy=SiteEnergy(slots, channels, registers))
 
     def swapped(self) -> "Metered":
-        channels = {_OPPOSITE.get(c, c): each for c, each in self.energy.channels.items()}
+        channels = {OPPOSITE.get(c, c): each for c, each in self.energy.channels.items()}
         return replace(self, energy=SiteEnergy(self.energy.slots, channels))
 
 

@@ -6,13 +6,20 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, first_slot_of
+from monitor.model.calendar import (
+    DAYS_PER_YEAR,
+    SLOT_S,
+    SLOTS_PER_DAY,
+    SLOTS_PER_HOUR,
+    first_slot_of,
+)
 from monitor.model.energy import MILLIWH_PER_KWH, MILLIWH_PER_WH
 from monitor.model.site import Site
+from monitor.model.vectors import Floats
 from monitor.model.weather import HOUR_S, Weather, typical_rows
 from monitor.solar.climate import made_year
 from monitor.solar.power import ac_w, dc_w_per_kwp, orientation, remaining_share
-from monitor.solar.sun import DAY_S, DAYS_PER_YEAR, Floats
+from monitor.solar.sun import DAY_S
 
 _YEAR_S = DAYS_PER_YEAR * DAY_S
 _typical_dc_w_per_kwp = lru_cache(maxsize=256)(dc_w_per_kwp)

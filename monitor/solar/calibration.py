@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.days import Days
 from monitor.solar.outlook import Outlook
-from monitor.solar.sun import Flags, Floats
 
 _LEAST_DAYS = 7
 # Standard deviations of logarithms: how far the model may be off all year, and in one season.

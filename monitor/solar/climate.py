@@ -4,12 +4,20 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from monitor.model.weather import HOUR_S, HOURS_PER_DAY, TYPICAL_HOURS, Column, Weather
+from monitor.model.calendar import DAYS_PER_YEAR
+from monitor.model.vectors import Floats
+from monitor.model.weather import (
+    HOUR_S,
+    HOURS_PER_DAY,
+    TYPICAL_HOURS,
+    TYPICAL_MONTH_DAYS,
+    Column,
+    Weather,
+)
 from monitor.solar.climate_points import CLIMATE_POINTS
-from monitor.solar.sun import DAY_S, DAYS_PER_YEAR, Floats, distance_km, sun_at
+from monitor.solar.sun import DAY_S, distance_km, sun_at
 
-_DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_MONTH_OF_DAY = np.repeat(np.arange(12), _DAYS_IN_MONTH)
+_MONTH_OF_DAY = np.repeat(np.arange(12), TYPICAL_MONTH_DAYS)
 _POINT_DAYS = (15, 104, 196, 288)
 _NEAREST_POINTS = 4
 # Shares of a clear sky's sunlight.
@@ -92,7 +100,7 @@ def _daily_clearness(monthly: Floats) -> Floats:
     order = _persistent_noise(365, 0.35)
     steepness = np.linspace(-12, 40, 200)[:, None]
     daily = np.empty(365)
-    for month, days in enumerate(_DAYS_IN_MONTH):
+    for month, days in enumerate(TYPICAL_MONTH_DAYS):
         chosen = month == _MONTH_OF_DAY
         quantiles = (order[chosen].argsort().argsort() + 0.5) / days
         shares = np.log1p(quantiles * np.expm1(steepness)) / steepness

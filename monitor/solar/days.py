@@ -10,11 +10,20 @@ from numpy.typing import NDArray
 
 from monitor.metering.quality import is_actual
 from monitor.metering.shape import slot_weights
-from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, Period, first_slot_of
+from monitor.model.calendar import (
+    EPOCH,
+    SLOT_S,
+    SLOTS_PER_DAY,
+    SLOTS_PER_HOUR,
+    Period,
+    first_slot_of,
+)
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality
 from monitor.model.site import Site
-from monitor.model.weather import HOURS_PER_DAY, TYPICAL_HOURS, typical_rows
-from monitor.solar.sun import Flags, Floats, sun_at
+from monitor.model.vectors import Flags, Floats
+from monitor.model.weather import HOURS_PER_DAY, TYPICAL_SLOTS, typical_rows
+from monitor.solar.baseline import place_of
+from monitor.solar.sun import sun_at
 
 # A day is judged when this much of its daylight was reported.
 _LEAST_COVERED = 0.85
@@ -42,7 +51,7 @@ class Days:
     @cached_property
     def numbers(self) -> NDArray[np.int64]:
         """Days since 1970."""
-        return np.arange(len(self)) + (self.period.start - date(1970, 1, 1)).days
+        return np.arange(len(self)) + (self.period.start - EPOCH).days
 
     @cached_property
     def months(self) -> NDArray[np.int64]:
@@ -74,9 +83,7 @@ class Days:
         hours, quarters = np.divmod(np.arange(self.slots.start, self.slots.stop), SLOTS_PER_HOUR)
         rows = np.repeat(typical_rows(np.arange(hours[0], hours[-1] + 1)), SLOTS_PER_HOUR)
         rows = rows[quarters[0] : quarters[0] + len(hours)] * SLOTS_PER_HOUR + quarters
-        return _cos_zenith_in_a_year(round(self.site.latitude, 1), round(self.site.longitude, 1))[
-            rows
-        ]
+        return _cos_zenith_in_a_year(*place_of(self.site))[rows]
 
     @cached_property
     def daylight(self) -> Floats:
@@ -188,5 +195,5 @@ def _stretches(density: Floats, kwh: Floats) -> list[slice]:
 
 @lru_cache(maxsize=32)
 def _cos_zenith_in_a_year(latitude: float, longitude: float) -> Floats:
-    slots = np.arange(TYPICAL_HOURS.start * SLOTS_PER_HOUR, TYPICAL_HOURS.stop * SLOTS_PER_HOUR)
+    slots = np.arange(TYPICAL_SLOTS.start, TYPICAL_SLOTS.stop)
     return sun_at(slots * SLOT_S + SLOT_S // 2, latitude, longitude).cos_zenith

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.model.calendar import DAYS_PER_YEAR
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import DailyEnergy, runs_of
 from monitor.solar.fitting import fit_quantile, seasons, spread_of
-from monitor.solar.sun import DAYS_PER_YEAR, Flags, Floats
 
 LEAST_YEARS = 3
 _LONGEST_COUNTED_GAP_DAYS = 92

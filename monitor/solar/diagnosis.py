@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.model.calendar import DAYS_PER_YEAR
 from monitor.model.energy import Channel, Intervals
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Flags, Floats
 from monitor.solar import degradation, grid_meter
 from monitor.solar.baseline import stated_percent_per_year
 from monitor.solar.days import DailyEnergy, bridged, daily_energy
@@ -18,7 +20,6 @@ from monitor.solar.outlook import Outlook
 from monitor.solar.references import Reference
 from monitor.solar.siblings import find_weak_inputs
 from monitor.solar.silence import find_catch_ups, gaps_in, silence
-from monitor.solar.sun import DAYS_PER_YEAR, Flags, Floats
 
 _NEIGHBOUR_NOISE, _WEATHER_NOISE = 0.025, 0.045
 _FAST_PERCENT_PER_YEAR = -2.0

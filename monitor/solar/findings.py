@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import days_in
-from monitor.solar.sun import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.solar.sun import DAYS_PER_YEAR, Floats
+from monitor.model.calendar import DAYS_PER_YEAR
+from monitor.model.vectors import Floats
 
 # Days since 1970 of a June solstice, about which the sun's path is symmetric.
 _SOLSTICE_DAY = 171.5

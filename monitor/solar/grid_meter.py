@@ -8,10 +8,10 @@ from monitor.metering.quality import is_actual
 from monitor.model.calendar import SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import DailyEnergy, Days, bridged
 from monitor.solar.findings import Finding, count_of
 from monitor.solar.outlook import Outlook
-from monitor.solar.sun import Flags, Floats
 
 Channels = Mapping[Channel, Intervals]
 

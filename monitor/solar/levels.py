@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import runs_of
 from monitor.solar.outlook import Outlook
 from monitor.solar.references import ENVELOPE_QUANTILE, Prediction, Reference, envelope, predict
-from monitor.solar.sun import Flags, Floats
 
 # Logarithms of the share of healthy yield. Levels above it keep a good spell from setting the bar.
 _LEVELS = np.array([0, 0.15, 0.3, 0.55, *-np.arange(0.12, 1, 0.05), *-np.arange(1.05, 2.9, 0.1)])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import bridged, runs_of
 from monitor.solar.findings import Finding, count_of, days_of, shortfall
 from monitor.solar.levels import Judgement
 from monitor.solar.outlook import Outlook
-from monitor.solar.sun import Flags, Floats
 
 # Shares of a very good day. An idle inverter may report a little, so zero is never tested for.
 _FLAT, _NOTHING, _NEXT_TO_NOTHING = 0.001, 0.01, 0.03

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.model.calendar import SLOTS_PER_HOUR
+from monitor.model.calendar import DAYS_PER_YEAR, SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH
+from monitor.model.vectors import Flags, Floats
 from monitor.model.weather import HOURS_PER_DAY, Column
 from monitor.solar.baseline import TypicalGeneration, place_of
 from monitor.solar.climate import clear_year
 from monitor.solar.days import Days
-from monitor.solar.sun import DAYS_PER_YEAR, Flags, Floats
+from monitor.solar.sun import MIDWINTER_DAY
 
-# Days since 1970 of the depth of a northern winter.
-_MIDWINTER_DAY = 19
 _FREEZING_C = 2.0
 _COVERING_SNOW_M = 0.01
 
@@ -95,7 +94,7 @@ class Outlook:
     def may_snow(self) -> Flags:
         """By the temperature where it is known, else by the season, latitude and altitude."""
         site = self.days.site
-        midwinter = _MIDWINTER_DAY + (DAYS_PER_YEAR / 2 if site.latitude < 0 else 0)
+        midwinter = MIDWINTER_DAY + (DAYS_PER_YEAR / 2 if site.latitude < 0 else 0)
         years = (self.days.numbers - midwinter) / DAYS_PER_YEAR
         reach_days = np.interp(self._wintriness, (37, 41, 50, 60, 70), (0, 45, 75, 105, 130))
         in_season = np.abs(years - np.rint(years)) * DAYS_PER_YEAR < reach_days

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from monitor.model.calendar import DAYS_PER_YEAR
 from monitor.model.incident import IncidentKind
 from monitor.model.site import Site
 from monitor.solar.baseline import TypicalGeneration, stated_percent_per_year
 from monitor.solar.diagnosis import Diagnosis
 from monitor.solar.findings import days_of
 from monitor.solar.power import remaining_share
-from monitor.solar.sun import DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from monitor.model.array import Array
+from monitor.model.vectors import Floats
 from monitor.model.weather import Column, Weather
 from monitor.solar.climate import with_usual_air
-from monitor.solar.sun import Floats, sun_at
+from monitor.solar.sun import sun_at
 
 _ALBEDO = 0.2
 _POWER_PER_KELVIN = -0.0037

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.model.calendar import DAYS_PER_YEAR
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import Days
 from monitor.solar.fitting import fit_centre, fit_quantile, seasons, spread_of
-from monitor.solar.sun import DAYS_PER_YEAR, Flags, Floats
 
 ENVELOPE_QUANTILE = 0.9
 _LEAST_SHARED_DAYS = 7

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Floats
 from monitor.solar.days import DailyEnergy
 from monitor.solar.findings import Finding, count_of, days_of, shortfall
 from monitor.solar.levels import judge
@@ -13,7 +14,6 @@ from monitor.solar.losses import find_losses
 from monitor.solar.outlook import Outlook
 from monitor.solar.references import Reference
 from monitor.solar.silence import gaps_in, silence
-from monitor.solar.sun import Floats
 
 _LEAST_NOISE = 0.025
 _MOST_COMPARED = 6

@@ -3,11 +3,11 @@
 import numpy as np
 
 from monitor.model.incident import IncidentKind
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.days import DailyEnergy, bridged
 from monitor.solar.findings import Finding, count_of, shortfall
 from monitor.solar.levels import Judgement
 from monitor.solar.outlook import Outlook
-from monitor.solar.sun import Flags, Floats
 
 _SILENT_BELOW_COVERED = 0.05
 _LEAST_FILE_GAP_DAYS = 3

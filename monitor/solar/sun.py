@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from monitor.model.vectors import Floats
 
 DAY_S = 86_400
-DAYS_PER_YEAR = 365.25
+# Days since 1970 of the depth of a northern winter.
+MIDWINTER_DAY = 19
 _SOLAR_CONSTANT_W_M2 = 1_361.0
 _J2000_S = 946_728_000
 

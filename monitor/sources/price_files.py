@@ -6,6 +6,7 @@ from pathlib import Path
 from monitor.model.calendar import month_label
 from monitor.model.errors import InputError
 from monitor.sources.disk import read_bytes
+from monitor.sources.files.clocks import hour_of_day
 from monitor.sources.files.days import DayOrderError, choose_order, read_day
 from monitor.sources.files.grid import Header, find_header, open_sheets
 from monitor.sources.files.numbers import parse_numbers
@@ -90,8 +91,6 @@ def _iso_times(cells: list[tuple[int, str]], monthly: bool, place: str) -> dict[
 
 
 def _iso_clock(found: re.Match[str]) -> str:
-    hour = int(found["hour"])
-    if found["half"]:
-        hour = hour % 12 + (12 if found["half"].upper() == "PM" else 0)
+    hour = hour_of_day(int(found["hour"]), found["half"])
     offset = found["offset"] or ""
     return f"T{hour:02}:{found['rest']}{'+00:00' if offset.isalpha() else offset}"

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.finance.returns import Floats
+from monitor.model.array import LEAST_KWH_PER_KWP, MOST_KWH_PER_KWP
 from monitor.model.documents import parse_toml, validate
 from monitor.model.errors import InputError, suggest
-from monitor.planning.regions.potential import LEAST_KWH_PER_KWP, MOST_KWH_PER_KWP
+from monitor.model.vectors import Floats
 from monitor.planning.regions.study import RegionTable, Study
 from monitor.sources.disk import read_bytes, read_text
 from monitor.sources.files.grid import (

@@ -13,7 +13,7 @@ from monitor.model.money import LARGEST_AMOUNT
 from monitor.reconciliation.figures import FINEST_STEP_KWH, Figures
 from monitor.sources.files.days import DateOrder, DayOrderError, parse_days, spreadsheet_day
 from monitor.sources.files.grid import HEAD_ROWS, Row, find_header, header_key, open_sheets
-from monitor.sources.files.numbers import decimal_mark, is_blank, parse_numbers
+from monitor.sources.files.numbers import decimal_mark, is_blank, parse_numbers, unwrap
 from monitor.sources.files.words import TOTAL_ROW, fold
 
 MAX_FIGURES_BYTES = 64_000_000
@@ -208,7 +208,7 @@ def _name(text: str, place: str) -> str:
             f"{place}: a spreadsheet has shortened the account number to {text}. Format the column "
             "as text, and fill it again."
         )
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+    return unwrap(text)
 
 
 def _numbers(

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, PlainValidator, model_validator
 
-from monitor.model.documents import Name, Table
+from monitor.model.documents import Label, Name, Table, Text
 
 LARGEST_FIGURE = Decimal(10) ** 10
 # The key of a price or a total that is not limited to a window.
@@ -66,8 +66,6 @@ Number = Annotated[Decimal, PlainValidator(_number)]
 Figure = Annotated[Decimal | str, PlainValidator(_figure)]
 Prices = Annotated[dict[str, Decimal | str], PlainValidator(_prices)]
 Factors = Annotated[tuple[Decimal | str, ...], PlainValidator(_factors)]
-Label = Annotated[str, Field(min_length=1, max_length=200)]
-Note = Annotated[str, Field(min_length=1, max_length=2000)]
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
 Years = Annotated[int, Field(ge=1, le=100, strict=True)]
 
@@ -110,7 +108,7 @@ _KEYS_BY_KIND = {
 class LineRule(Table):
     name: Label
     # Shown with every bill that the line is on.
-    note: Note | None = None
+    note: Text | None = None
     when: Condition | None = None
     months: Annotated[tuple[Month, ...], Field(min_length=1)] | None = None
     # Counted from the site's commissioning.

@@ -8,10 +8,10 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from monitor.model.documents import Day, Name, Table
+from monitor.model.documents import Day, Label, Name, Table, Text
 from monitor.model.errors import InputError
 from monitor.model.money import minor_digits
-from monitor.tariffs.lines import Figure, Label, LineRule, Note, Number, Years
+from monitor.tariffs.lines import Figure, LineRule, Number, Years
 from monitor.tariffs.windows import Calendar, WindowRules
 
 Lines = Annotated[tuple[LineRule, ...], Field(max_length=200)]
@@ -47,7 +47,7 @@ class Dated(Table):
     start: Day | None = None
     end: Day | None = None
     announced: Day | None = None
-    note: Note | None = None
+    note: Text | None = None
 
     @property
     def first_day(self) -> date:
@@ -87,7 +87,7 @@ class DatedValue(Dated):
 class Rate(Table):
     """A figure with dates of its own, such as a tax. A site may state its own instead."""
 
-    about: Note | None = None
+    about: Text | None = None
     values: Annotated[
         tuple[DatedValue, ...], Field(min_length=1, max_length=1000), AfterValidator(_in_order)
     ]
@@ -96,14 +96,14 @@ class Rate(Table):
 
 
 class Parameter(Table):
-    about: Note | None = None
+    about: Text | None = None
     default: Number | None = None
 
 
 class Series(Table):
     """Prices that are loaded from CSV."""
 
-    about: Note | None = None
+    about: Text | None = None
     # Catches a file in cents or per MWh.
     between: tuple[Number, Number] | None = None
     otherwise: Number | None = None
@@ -171,10 +171,10 @@ class TariffFile(Table):
     id: Name
     name: Label | None = None
     currency: Annotated[str, AfterValidator(_currency)]
-    source: Note | None = None
+    source: Text | None = None
     confidence: Literal["confirmed", "unconfirmed", "example"] | None = None
     checked: Day | None = None
-    notes: Annotated[tuple[Note, ...], Field(max_length=50)] = ()
+    notes: Annotated[tuple[Text, ...], Field(max_length=50)] = ()
 
     billing: Billing = Billing()
     metering: Metering = Metering()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_UP, Decimal
 from functools import lru_cache
 
-from monitor.model.money import minor_digits
+from monitor.model.money import minor_unit
 from monitor.tariffs.bills import Line
 from monitor.tariffs.entries import ZERO, Shares
 from monitor.tariffs.tariff import Tariff
@@ -29,7 +29,7 @@ def tidy(amount: Decimal) -> Decimal:
 def rounders(tariff: Tariff) -> tuple[Rounder, Rounder]:
     """How the tariff rounds a line, and a total."""
     rule, unit = tariff.file.rounding, tariff.file.rounding.unit
-    minor, mode = Decimal(1).scaleb(-minor_digits(tariff.currency)), _MODES[rule.mode]
+    minor, mode = minor_unit(tariff.currency), _MODES[rule.mode]
 
     def to_unit(amount: Decimal) -> Decimal:
         # A third times three must round as the whole does.

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from monitor.model.calendar import SLOT_S, SLOTS_PER_DAY, Period
-from monitor.model.documents import Day, Name, Table
+from monitor.model.calendar import EPOCH, SLOT_S, SLOTS_PER_DAY, Period
+from monitor.model.documents import Day, Name, Table, as_list
 from monitor.model.errors import InputError, suggest
 from monitor.model.site import check_timezone
 from monitor.tariffs.lines import ALL_HOURS, Month
@@ -61,11 +61,7 @@ def _region(region: str) -> str:
     return region
 
 
-def _as_list(given: object) -> object:
-    return given if isinstance(given, list) else [given]
-
-
-_Listed = BeforeValidator(_as_list)
+_Listed = BeforeValidator(as_list)
 _Some = Field(min_length=1, max_length=100)
 
 
@@ -192,7 +188,7 @@ class Clock:
         local = local_slots(slots, ZoneInfo(self._calendar.timezone or timezone))
         day_numbers, quarters = np.divmod(local, SLOTS_PER_DAY)
         first = int(day_numbers.min())
-        days = [date(1970, 1, 1) + timedelta(n) for n in range(first, int(day_numbers.max()) + 1)]
+        days = [EPOCH + timedelta(n) for n in range(first, int(day_numbers.max()) + 1)]
         kinds = _HOLIDAY + self._has_holidays
         rows = np.array([self._season_of[d.month, d.day] * kinds + self._kind(d) for d in days])
         inside = self._stacked[:, rows[day_numbers - first] * SLOTS_PER_DAY + quarters]

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from pvlib.solarposition import get_solarposition
 
 from monitor.metering.shape import slot_weights
-from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS, spread_energy
-from monitor.model.calendar import SLOT_S, epoch_ms
+from monitor.metering.spread import spread_energy
+from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS, SLOT_S, epoch_ms
 from monitor.model.energy import Channel, Quality
 from tests.support.sites import utc
 

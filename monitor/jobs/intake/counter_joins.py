@@ -9,8 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.metering.samples import Rules, Samples
 from monitor.metering.series import meter_samples
-from monitor.metering.spread import DAY_MS
-from monitor.model.calendar import SLOT_MS
+from monitor.model.calendar import DAY_MS, SLOT_MS
 from monitor.model.energy import Intervals
 from monitor.model.readings import FILE_SOURCE_PREFIX, SeriesKind
 from monitor.model.site import Site

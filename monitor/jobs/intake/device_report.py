@@ -12,14 +12,14 @@ from monitor.jobs.intake.meter import meter_pending
 from monitor.jobs.intake.reinterpret import is_set_aside
 from monitor.jobs.intake.review import waiting_steps
 from monitor.jobs.setup.devices import load_profiles
-from monitor.model.calendar import ALL_SLOTS, instant_of
+from monitor.model.calendar import ALL_SLOTS, HOUR_MS, MINUTE_MS, instant_of
 from monitor.model.device import Device
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
 from monitor.model.readings import Reading, ReadingFlag, SeriesKey, SeriesKind
 from monitor.model.site import Site
 from monitor.sources.devices.binding import bind
-from monitor.sources.devices.clock import CLOCK_SET_FROM_MS, HOUR_MS, MINUTE_MS
+from monitor.sources.devices.clock import CLOCK_SET_FROM_MS
 from monitor.sources.devices.profile import Profile
 from monitor.store.database import Store
 from monitor.store.devices import (

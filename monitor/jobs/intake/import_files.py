@@ -22,8 +22,7 @@ from monitor.jobs.intake.revisions import apply_latest_issues, record_issues, su
 from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.metering.merge import UTILITY_RANK
 from monitor.metering.samples import Rules
-from monitor.metering.spread import DAY_MS
-from monitor.model.calendar import epoch_ms, instant_of
+from monitor.model.calendar import DAY_MS, epoch_ms, instant_of
 from monitor.model.documents import Name, Table, validate
 from monitor.model.energy import Channel, Intervals
 from monitor.model.errors import InputError

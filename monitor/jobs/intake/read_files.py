@@ -15,8 +15,7 @@ from monitor.metering.quality import choose
 from monitor.metering.samples import Rules
 from monitor.metering.series import meter_samples
 from monitor.metering.shape import Location, is_night
-from monitor.metering.spread import MINUTE_MS
-from monitor.model.calendar import SLOTS_PER_HOUR, Period, day_of, slot_start
+from monitor.model.calendar import MINUTE_MS, SLOTS_PER_HOUR, Period, day_of, slot_start
 from monitor.model.energy import MILLIWH_PER_KWH, Channel, Intervals, Quality, SiteEnergy
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind

@@ -16,11 +16,12 @@ from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.model.calendar import ONE_DAY, Period, day_of
 from monitor.model.energy import Channel
 from monitor.model.site import Site
+from monitor.model.vectors import Floats
 from monitor.solar.days import Days
 from monitor.solar.diagnosis import Diagnosis, as_neighbour, diagnose
 from monitor.solar.outlook import Outlook
 from monitor.solar.references import Reference
-from monitor.solar.sun import Floats, distance_km
+from monitor.solar.sun import distance_km
 from monitor.store.intervals import series_of
 
 NEIGHBOUR_KM = 30

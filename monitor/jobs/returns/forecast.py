@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from monitor.finance.measures import Life
 from monitor.finance.projection import FlowsIn, Leg, bill_in_turn, held_under, price_scale
-from monitor.finance.returns import Floats, payback_step, payback_steps
+from monitor.finance.returns import payback_step, payback_steps
 from monitor.finance.running_costs import Payment, new_inverter
 from monitor.finance.statement import Statement
 from monitor.finance.timeline import Timeline, money, months_apart
@@ -27,6 +27,7 @@ from monitor.model.ledger import (
     opening_balance,
 )
 from monitor.model.site import Site
+from monitor.model.vectors import Floats
 from monitor.store.ledger import read_recurring_costs
 from monitor.store.promises import load_promise
 from monitor.tariffs import Account, BillPair, for_projection, opening_banks

@@ -8,19 +8,19 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.finance.gap import Actual, Gap, GapDetail, causes_to_come, explain_gap
-from monitor.finance.own_year import EPOCH, output_share
+from monitor.finance.own_year import output_share
 from monitor.finance.projection import Leg
 from monitor.finance.promise import Promise
-from monitor.finance.returns import Floats
 from monitor.finance.standing import Standing, covered_by_opening
 from monitor.finance.timeline import NEVER
 from monitor.jobs.returns.forecast import Forecast, known_on
 from monitor.jobs.returns.history import History
-from monitor.model.calendar import ONE_DAY, Period
+from monitor.model.calendar import EPOCH, ONE_DAY, Period
 from monitor.model.energy import Channel
 from monitor.model.ledger import RUNNING_COST_KINDS, EntryKind, Origin, total
 from monitor.model.money import round_money
 from monitor.model.site import Site
+from monitor.model.vectors import Floats
 from monitor.store.promises import load_promised
 from monitor.store.tariffs import load_snapshot
 from monitor.tariffs import for_projection

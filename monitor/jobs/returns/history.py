@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.finance.flows import Flows
 from monitor.finance.load import stated_consumption_milliwh
-from monitor.finance.own_year import EPOCH, OwnYear, Record, own_year, standard_offset_slots
+from monitor.finance.own_year import OwnYear, Record, own_year, standard_offset_slots
 from monitor.finance.statement import Statement
 from monitor.finance.uncertainty import Uncertainty, uncertainty_of
 from monitor.jobs.billing.spans import billing_spans
@@ -18,12 +18,12 @@ from monitor.jobs.returns.promise import expected_use
 from monitor.jobs.usage.energy import read_site_energy, reported_slots
 from monitor.metering.complete import LOOK_AHEAD_SLOTS, LOOK_BACK_SLOTS, complete_energy
 from monitor.metering.quality import is_actual
-from monitor.model.calendar import ONE_DAY, SLOTS_PER_DAY, Period, day_of, first_slot_of
+from monitor.model.calendar import EPOCH, ONE_DAY, SLOTS_PER_DAY, Period, day_of, first_slot_of
 from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
 from monitor.model.ledger import Entry
 from monitor.model.site import ExpectedUse, Site
+from monitor.model.vectors import Flags
 from monitor.solar.baseline import first_year_kwh_per_kwp
-from monitor.solar.sun import Flags
 from monitor.store.ledger import read_entries
 from monitor.store.sites import load_site, site_currency
 from monitor.store.statements import latest_statements

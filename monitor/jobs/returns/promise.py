@@ -7,18 +7,25 @@ from decimal import Decimal
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.finance.own_year import EPOCH, output_share, when_new
+from monitor.finance.own_year import output_share, when_new
 from monitor.finance.projection import describe_growth
 from monitor.finance.promise import Promise, Promised, Terms
 from monitor.jobs.setup.weather_calls import fetch_typical_years, lacks_pvgis_year
 from monitor.jobs.setup.weather_choice import typical_generation
-from monitor.model.calendar import ONE_DAY, SLOTS_PER_HOUR, Period, add_months, epoch_ms
+from monitor.model.array import MOST_KWH_PER_KWP
+from monitor.model.calendar import (
+    DAYS_PER_YEAR,
+    EPOCH,
+    ONE_DAY,
+    Period,
+    add_months,
+    epoch_ms,
+)
 from monitor.model.errors import InputError
 from monitor.model.money import round_money
 from monitor.model.site import ExpectedUse, Site
-from monitor.model.weather import TYPICAL_HOURS
+from monitor.model.weather import TYPICAL_SLOTS
 from monitor.solar.baseline import TypicalGeneration, first_year_kwh_per_kwp
-from monitor.solar.sun import DAYS_PER_YEAR
 from monitor.store.database import Store
 from monitor.store.promises import (
     Version,
@@ -37,7 +44,6 @@ from monitor.store.tariffs import digest_of, load_tariff, snapshot
 from monitor.tariffs import Account, Tariff
 
 _MOST_REASON_CHARACTERS = 500
-_MOST_KWH_PER_KWP = 3_000
 _WITHOUT_PVGIS = (
     "PVGIS gave no typical year in time for this promise. `sunledger promise restate` asks again."
 )
@@ -69,7 +75,7 @@ def make_promise(connection: Connection, site: Site, through: date = date.max) -
     site = site.known_before(site.commissioned + ONE_DAY)
     tariff, baseline = load_tariff(connection, site.tariff), typical_generation(connection, site)
     first_year_kwh = site.quote.yearly_kwh or first_year_kwh_per_kwp(baseline) * site.kwp
-    if first_year_kwh > _MOST_KWH_PER_KWP * site.kwp and site.quote.yearly_kwh:
+    if first_year_kwh > MOST_KWH_PER_KWP * site.kwp and site.quote.yearly_kwh:
         raise InputError(
             f"quote.yearly_kwh: {site.kwp:g} kWp cannot make {first_year_kwh:,.0f} kWh in a year. "
             "Give the first year's generation, in kWh."
@@ -176,8 +182,7 @@ def _packed_year(baseline: TypicalGeneration) -> bytes:
         for array in new.site.arrays
     )
     unit = replace(new, site=new.site.model_copy(update={"arrays": arrays}), scale=(1.0,))
-    slots = range(TYPICAL_HOURS.start * SLOTS_PER_HOUR, TYPICAL_HOURS.stop * SLOTS_PER_HOUR)
-    return pack_year(unit.milliwh(slots).astype(np.float64))
+    return pack_year(unit.milliwh(TYPICAL_SLOTS).astype(np.float64))
 
 
 def _scaled_to_quote(promise: Promise, promised: Promised, site: Site) -> Promise:

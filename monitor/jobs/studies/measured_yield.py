@@ -8,7 +8,6 @@ from statistics import fmean
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.finance.returns import Floats
 from monitor.jobs.billing.period_energy import PeriodEnergy
 from monitor.jobs.intake.meter import meter_pending
 from monitor.jobs.usage.energy import reported_slots
@@ -17,6 +16,7 @@ from monitor.model.calendar import day_of, months_between
 from monitor.model.energy import Channel
 from monitor.model.errors import InputError
 from monitor.model.site import Site
+from monitor.model.vectors import Floats
 from monitor.planning.regions.study import RegionTable
 from monitor.store.database import Store
 from monitor.store.series_reader import SeriesReader

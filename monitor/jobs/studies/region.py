@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.finance.returns import Floats
 from monitor.jobs.studies.measured_yield import measured_yields
+from monitor.model.vectors import Floats
 from monitor.planning.regions.groups import Group, groups_of
 from monitor.planning.regions.potential import Potential, potential_of
 from monitor.planning.regions.scenarios import Outcome, outcome_of, per_kwh

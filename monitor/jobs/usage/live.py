@@ -11,8 +11,7 @@ from monitor.metering.merge import Feed, merge_feeds
 from monitor.metering.quality import is_actual
 from monitor.metering.samples import Rules
 from monitor.metering.shape import is_night
-from monitor.metering.spread import HOUR_MS
-from monitor.model.calendar import SLOT_MS, SLOTS_PER_HOUR, epoch_ms, instant_of, slot_of
+from monitor.model.calendar import HOUR_MS, SLOT_MS, SLOTS_PER_HOUR, epoch_ms, instant_of, slot_of
 from monitor.model.energy import MILLIWH_PER_WH, Channel, Intervals, Quality
 from monitor.model.readings import Reading, SeriesKind
 from monitor.model.site import Site

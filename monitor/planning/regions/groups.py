@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.finance.returns import Floats
+from monitor.model.vectors import Floats
 from monitor.planning.regions.potential import Potential
 from monitor.planning.regions.study import Grouping
 

@@ -9,12 +9,12 @@ from functools import reduce
 import numpy as np
 
 from monitor.finance import returns
-from monitor.finance.returns import Floats
+from monitor.model.array import LEAST_KWH_PER_KWP, MOST_KWH_PER_KWP
 from monitor.model.errors import InputError
+from monitor.model.vectors import Floats
 from monitor.planning.physics import cell_c, heat_factor, row_pitch
 from monitor.planning.regions.study import Costs, RegionTable, Study
 
-LEAST_KWH_PER_KWP, MOST_KWH_PER_KWP = 100, 3_000
 # A given LCOE this many times off the modelled one is in another unit.
 _WRONG_UNIT = 20
 

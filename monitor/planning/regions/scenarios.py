@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from monitor.finance.returns import Floats
 from monitor.finance.timeline import money
 from monitor.model.errors import InputError
+from monitor.model.vectors import Floats
 from monitor.planning.regions.potential import Potential, base_capital_per_year, capital_per_year
 from monitor.planning.regions.study import RegionTable, Scenario, Study
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.finance.returns import Floats
+from monitor.model.vectors import Floats
 from monitor.planning.regions.potential import Potential, base_capital_per_year, capital_per_year
 from monitor.planning.regions.study import Ranges, Study
 

@@ -7,21 +7,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from monitor.finance.returns import Floats
 from monitor.model.assumptions import Rate
-from monitor.model.documents import Table
+from monitor.model.documents import Label, Table, Text
 from monitor.model.errors import InputError
 from monitor.model.money import minor_digits
-from monitor.planning.fields import (
-    Efficiency,
-    FallPerKelvin,
-    Irradiance,
-    Label,
-    Noct,
-    Percent,
-    Text,
-    stated,
-)
+from monitor.model.vectors import Floats
+from monitor.planning.fields import Efficiency, FallPerKelvin, Irradiance, Noct, Percent, stated
 
 Factor = Annotated[float, Field(gt=0, le=1)]
 Capital = Annotated[float, Field(gt=0, le=10**12)]

@@ -4,12 +4,10 @@ import re
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Any, NamedTuple
 
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import HOUR_MS, MINUTE_MS, epoch_ms
 from monitor.model.readings import ReadingFlag
 from monitor.sources.devices.outcomes import FUTURE, INVALID, Rejected
 
-MINUTE_MS = 60_000
-HOUR_MS = 60 * MINUTE_MS
 # Clocks that have not been set start in 1970 or 2000.
 CLOCK_SET_FROM_MS = 978_307_200_000
 # Drift and delay up to this are taken as they come.
@@ -20,7 +18,7 @@ _ZONE_STEP_MS = 30 * MINUTE_MS
 _SAME_DELAY_MS = 2 * MINUTE_MS
 # A queue drains, so a delay that holds for this long is the clock's.
 _STEADY_FOR_MS = 15 * MINUTE_MS
-_EPOCH = re.compile(r"[0-9]{1,14}(\.[0-9]{1,9})?")
+_UNIX_TIME = re.compile(r"[0-9]{1,14}(\.[0-9]{1,9})?")
 _DSMR_TIME = re.compile(r"([0-9]{12})([SW])")
 _UNREADABLE = "The time cannot be read. Write it like 2026-06-15T10:00:00Z."
 CLOCK_WRONG = int(ReadingFlag.CLOCK_WRONG)
@@ -52,7 +50,7 @@ def parse_time(value: Any, zone: tzinfo, time_format: str | None = None) -> tupl
     """The instants that a value can mean: two in the hour that autumn repeats, none if unknown."""
     if type(value) is str:
         try:
-            if ":" in value or not _EPOCH.fullmatch(value):
+            if ":" in value or not _UNIX_TIME.fullmatch(value):
                 return _parse_text(value.strip(), zone, time_format)
         except (ValueError, OverflowError, re.error):
             raise Rejected(INVALID, _UNREADABLE) from None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from monitor.model.energy import Channel
-from monitor.model.readings import Reading, ReadingFlag, SeriesKey, SeriesKind
+from monitor.model.readings import PHASE_SUM, Reading, ReadingFlag, SeriesKey, SeriesKind
 from monitor.sources.devices import clock
 from monitor.sources.devices.clock import CLOCK_SET_FROM_MS, CLOCK_WRONG, ON_TIME_MS, Stamp
 from monitor.sources.devices.outcomes import (
@@ -34,7 +34,6 @@ LARGEST_MILLI = 10**16
 _TIME_TOPIC_HOLDS_MS = 90_000
 _MOST_REMEMBERED = 200_000
 _TIMED_ON_ARRIVAL = int(ReadingFlag.TIMED_ON_ARRIVAL)
-_SUM_OF_PHASES = "l123"
 
 # A reading's time_ms, flags and stated_ms.
 When = tuple[int, int, int | None]
@@ -278,4 +277,4 @@ def _holds_phases(value: Any) -> bool:
 def _as_sum_of_phases(key: SeriesKey) -> SeriesKey:
     """A net counter is marked too, so that metering pairs it with the export counter."""
     is_counter = key.kind is not SeriesKind.POWER
-    return key._replace(part=_SUM_OF_PHASES) if is_counter and not key.part else key
+    return key._replace(part=PHASE_SUM) if is_counter and not key.part else key

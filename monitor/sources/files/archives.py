@@ -16,6 +16,11 @@ _ALWAYS_UNPACKED_BYTES = 5_000_000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
+def check_file_size(data: bytes, place: str) -> None:
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{place} is over the limit of {MAX_FILE_BYTES:,} bytes. Split it.")
+
+
 def is_zip(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 

@@ -4,44 +4,26 @@ import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.metering.quality import worst
-from monitor.model.energy import Quality
 from monitor.model.errors import InputError
+from monitor.model.vectors import Floats, Integers
 from monitor.sources.files import words
-from monitor.sources.files.contents import (
-    MILLI_PER_UNIT,
-    Floats,
-    Ints,
-    Setting,
-    choose_meter,
-    distinct,
-)
+from monitor.sources.files.contents import Setting, choose_meter, distinct
 from monitor.sources.files.layouts import Layout
 from monitor.sources.files.numbers import (
-    decimal_mark,
-    is_blank,
     is_number,
-    not_a_number,
     plain_number,
 )
 from monitor.sources.files.table import Column, Table
 from monitor.sources.files.words import Meaning
 
-_MOST_LABELS = 64
-_QUALITIES = {quality.name.lower(): quality for quality in Quality if quality}
-_PLAIN_LINES = {
-    mark: re.compile(rf"(?:(?:-?[0-9]{{1,18}}(?:[{mark}][0-9]+)?)?(?:\n|$))*+") for mark in ".,"
-}
-_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
-_SCALES = {unit.lower(): scale for unit, scale in MILLI_PER_UNIT.items()}
+MOST_LABELS = 64
 
 
 @dataclass(slots=True, eq=False)
 class Candidate:
     column: Column
-    rows: Ints
+    rows: Integers
     # What sets these rows apart from the column's others.
     tags: tuple[str, ...]
     meaning: Meaning | None = None
@@ -66,13 +48,13 @@ class Candidate:
 
 
 def find_candidates(
-    table: Table, timing: set[Column], wall_ms: Ints, layout: Layout, setting: Setting
+    table: Table, timing: set[Column], wall_ms: Integers, layout: Layout, setting: Setting
 ) -> tuple[list[Candidate], list[str]]:
     """With the meaning and unit that names give them, not yet parsed; and all their labels."""
     rest = [column for column in table.columns if column not in timing]
     named = {c for c in rest if layout.names([c.name, *c.labels])}
     numeric = [column for column in rest if _holds_values(column, column in named)]
-    describing = [c for c in rest if c not in numeric and not _is_status(c)]
+    describing = [c for c in rest if c not in numeric and not is_status(c)]
     groups, constants = _split_rows(table, describing, numeric, wall_ms, layout, setting)
     candidates = [Candidate(column, rows, tags) for tags, rows in groups for column in numeric]
     title_units = {words.unit_in(t) for t in table.titles if not re.search(r"\d ?[kKM]?W", t)}
@@ -122,7 +104,7 @@ def _names_exactly(layout: Layout, candidate: Candidate) -> bool:
     return layout.names([candidate.full_name, *labels])
 
 
-def _is_status(column: Column) -> bool:
+def is_status(column: Column) -> bool:
     return words.STATUS.search(words.fold(column.name)) is not None
 
 
@@ -130,8 +112,8 @@ def _holds_values(column: Column, named: bool) -> bool:
     name = words.fold(column.name)
     if named or (words.unit_in(name) and not words.UNIT_COLUMN.match(name)):
         # Even if it is full of rubbish: that must be reported, not passed over.
-        return column.share(lambda text: re.search(r"\d", text)) > 0 or not _is_status(column)
-    if _is_status(column) or words.IDENTIFIER.search(name) or words.UTILITY.search(name):
+        return column.share(lambda text: re.search(r"\d", text)) > 0 or not is_status(column)
+    if is_status(column) or words.IDENTIFIER.search(name) or words.UTILITY.search(name):
         return False
     if any(part.fullmatch(name) for part in (words.YEAR, words.MONTH, words.DAY, words.MINUTE)):
         return False
@@ -144,20 +126,20 @@ def _split_rows(
     table: Table,
     describing: list[Column],
     numeric: list[Column],
-    wall_ms: Ints,
+    wall_ms: Integers,
     layout: Layout,
     setting: Setting,
-) -> tuple[list[tuple[tuple[str, ...], Ints]], list[str]]:
+) -> tuple[list[tuple[tuple[str, ...], Integers]], list[str]]:
     """The rows by their labels, and the labels that all rows share."""
     rows = np.arange(len(table.lines))
     constants: list[str] = []
-    telling: list[tuple[list[str], Ints]] = []
-    spare: list[tuple[list[str], Ints]] = []
+    telling: list[tuple[list[str], Integers]] = []
+    spare: list[tuple[list[str], Integers]] = []
     meter_found = False
     for column in describing:
         name = words.fold(column.name)
         is_meter = bool(words.UTILITY.search(name))
-        if not (found := column.categories(10_000 if is_meter else _MOST_LABELS)):
+        if not (found := column.categories(10_000 if is_meter else MOST_LABELS)):
             continue
         texts, places = found
         if (layout.meter in texts) or (is_meter and setting.account in texts):
@@ -172,13 +154,13 @@ def _split_rows(
     if layout.meter and not meter_found:
         raise InputError(f"{table.place} has no meter '{layout.meter}'. Check --meter.")
 
-    def keys(by: list[tuple[list[str], Ints]]) -> Ints:
+    def keys(by: list[tuple[list[str], Integers]]) -> Integers:
         key = np.zeros(len(rows), np.int64)
         for texts, places in by:
             key = np.unique(key * len(texts) + places[rows], return_inverse=True)[1]
         return key
 
-    def repeats(by: list[tuple[list[str], Ints]]) -> int:
+    def repeats(by: list[tuple[list[str], Integers]]) -> int:
         return len(rows) - len(distinct(wall_ms[rows] // 1000 * 2**20 + keys(by)))
 
     # Where stamps still repeat, another column tells the rows apart: a meter or a register.
@@ -187,7 +169,7 @@ def _split_rows(
         if before > len(rows) / 50 and repeats([*telling, found]) <= before * 0.7:
             telling.append(found)
     key = keys(telling)
-    if key.max() >= _MOST_LABELS:
+    if key.max() >= MOST_LABELS:
         raise InputError(f"{table.place} holds many meters. Choose this site's with --meter.")
     groups = [rows[key == number] for number in range(key.max() + 1)]
     return [
@@ -220,72 +202,3 @@ def _read_unit(candidate: Candidate, constants: list[str]) -> str | None:
     shared = [text for text in constants if not re.search(r"\d ?[kKM]?W", text)]
     texts = [*in_cells, *header, *candidate.tags, *shared]
     return next((unit for text in texts if (unit := words.unit_in(text))), None)
-
-
-def parse_values(candidates: list[Candidate], table: Table, layout: Layout) -> None:
-    """Fill in each candidate's values."""
-    columns = list(dict.fromkeys(candidate.column for candidate in candidates))
-    evidence = {column: decimal_mark(column.each_text()) for column in columns}
-    shown = {mark for mark, _ in evidence.values() if mark}
-    usual = _MARKS.get(layout.decimal) or (shown.pop() if len(shown) == 1 else None)
-    for column, (mark, doubtful) in evidence.items():
-        if doubtful and not usual and _MARKS.get(layout.thousands, "?") in doubtful:
-            mark = "," if layout.thousands == "point" else "."
-        elif doubtful and not usual and (table.decimal_mark or "?") not in doubtful:
-            row = int((column.texts[column.codes] == doubtful).argmax())
-            raise InputError(
-                f"{table.at(row)}: in '{doubtful}' the mark could be a decimal mark or separate "
-                "thousands, and no other number shows which. Name the file's decimal mark with "
-                "--decimal point or --decimal comma."
-            )
-        mark = mark or usual or table.decimal_mark or "."
-        own = [candidate for candidate in candidates if candidate.column is column]
-        numbers, scales = _parse_column(column, mark)
-        for candidate in own:
-            codes = column.codes[candidate.rows]
-            if (bad := np.isinf(numbers[codes])).any():
-                row = int(candidate.rows[bad.argmax()])
-                raise not_a_number(column.text(row), mark, f"{table.at(row)}, '{column.name}'")
-            candidate.values = numbers[codes]
-            if scales.any() and candidate.unit:
-                ratio = scales[codes] / MILLI_PER_UNIT[candidate.unit]
-                candidate.values *= np.where(ratio > 0, ratio, 1)
-
-
-def _parse_column(column: Column, mark: str) -> tuple[Floats, Floats]:
-    """For each text its number (infinite if it is none), and the scale of a unit written in it."""
-    numbers, scales = np.empty(len(column.texts)), np.zeros(len(column.texts))
-    start = 0
-    for texts in column.chunks():
-        joined = "\n".join(texts)
-        if _PLAIN_LINES[mark].fullmatch(joined) and joined.count("\n") < len(texts):
-            plain = joined.replace(",", ".").split("\n")
-            numbers[start : start + len(texts)] = [float(text or "nan") for text in plain]
-        else:
-            for at, text in enumerate(texts, start):
-                if found := plain_number(text, mark):
-                    numbers[at] = float(found[0])
-                    scales[at] = _SCALES.get(found[1].lower(), 0)
-                else:
-                    numbers[at] = np.nan if is_blank(text) else np.inf
-        start += len(texts)
-    return numbers, scales
-
-
-def row_qualities(table: Table, values: Column) -> NDArray[np.uint8]:
-    """What status columns say of each value. `import_quality` speaks for `import_wh` alone."""
-    owners = {words.fold(c.name).removesuffix(" wh") + " quality": c for c in table.columns}
-    qualities = [np.full(len(table.lines), Quality.MEASURED, np.uint8)]
-    for column in filter(_is_status, table.columns):
-        owner = owners.get(words.fold(column.name))
-        if owner in (None, values) and (found := column.categories(_MOST_LABELS)):
-            texts, places = found
-            known = _QUALITIES if owner else {}
-            read = [known.get(text.lower()) or _quality(text) for text in texts]
-            qualities.append(np.array(read, np.uint8)[places])
-    return worst(qualities)
-
-
-def _quality(status: str) -> Quality:
-    estimated = status in ("E", "e") or words.ESTIMATED.search(words.fold(status))
-    return Quality.ESTIMATED if estimated else Quality.MEASURED

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
+from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS
 from monitor.sources.files.days import read_day
 
 NO_OFFSET = 2**40
@@ -61,8 +61,7 @@ def _single(text: str) -> Clock | None:
     hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
     if hour > (12 if found["half"] else 25) or minute > 59 or second > 59:
         return None
-    if found["half"]:
-        hour = hour % 12 + (12 if found["half"] == "p" else 0)
+    hour = hour_of_day(hour, found["half"])
     ms = ((hour * 60 + minute) * 60 + second) * 1000 + int(f"{found['part'] or ''}000"[:3])
     if found["sign"]:
         offset_ms = int(found["hours"]) * HOUR_MS + int(found["minutes"] or 0) * MINUTE_MS
@@ -72,6 +71,11 @@ def _single(text: str) -> Clock | None:
     if found["zone"] in _ZONE_HOURS:
         return Clock(ms, _ZONE_HOURS[found["zone"]] * HOUR_MS)
     return Clock(ms) if not found["zone"] or _LOCAL_ZONES.fullmatch(found["zone"]) else None
+
+
+def hour_of_day(hour: int, half: str | None) -> int:
+    """`half` begins with the A or P of a 12-hour clock, if it is one."""
+    return hour % 12 + 12 * (half[0] in "pP") if half else hour
 
 
 def split_stamp(text: str) -> tuple[str, str]:

@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from monitor.model.energy import Channel
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
+from monitor.model.vectors import Floats, Integers
 
 # Milliwatt-hours in a unit of energy, or milliwatts in a unit of power.
 MILLI_PER_UNIT = {"Wh": 1e3, "kWh": 1e6, "MWh": 1e9, "W": 1e3, "kW": 1e6, "MW": 1e9}
@@ -40,9 +38,9 @@ class Stream:
     # ENERGY, or a kind of counter, whose readings are at `starts_ms`.
     kind: SeriesKind
     unit: str
-    starts_ms: Ints
-    ends_ms: Ints
-    milliwh: Ints
+    starts_ms: Integers
+    ends_ms: Integers
+    milliwh: Integers
     quality: NDArray[np.uint8]
     # For a format that reissues days: when each was issued, by the day's start.
     issued_ms: Mapping[int, int] = field(default_factory=dict)
@@ -75,13 +73,13 @@ class NoTableError(InputError):
     """Nothing here looks like meter data. In a zip or workbook, the other parts may."""
 
 
-def distinct(values: Ints) -> Ints:
+def distinct(values: Integers) -> Integers:
     """As `np.unique`, whose hashing is many times slower on times that are nearly in order."""
     ordered = np.sort(values, kind="stable")
     return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 
 
-def whole_milli(milli: Floats, place: str) -> Ints:
+def whole_milli(milli: Floats, place: str) -> Integers:
     if len(milli) and not (np.abs(milli).max() < _LARGEST_MILLI):
         raise InputError(f"{place} holds a value too large to be energy. Check it, and its unit.")
     return np.rint(milli).astype(np.int64)

@@ -5,8 +5,8 @@ from datetime import tzinfo
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, HOUR_MS
-from monitor.sources.files.contents import Floats
+from monitor.model.calendar import DAY_MS, HOUR_MS
+from monitor.model.vectors import Floats
 from monitor.sources.files.flows import Flow
 from monitor.sources.files.wall_clock import wall_of
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.metering.spread import DAY_MS, HOUR_MS
+from monitor.model.calendar import DAY_MS, HOUR_MS
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
+from monitor.model.vectors import Floats, Integers
 from monitor.sources.files import words
 from monitor.sources.files.candidates import Candidate
-from monitor.sources.files.contents import MILLI_PER_UNIT, Floats, Ints, Setting, distinct
+from monitor.sources.files.contents import MILLI_PER_UNIT, Setting, distinct
 from monitor.sources.files.timeline import Placed, Timeline
 from monitor.sources.files.wall_clock import midnights, wall_of
 
@@ -28,9 +29,9 @@ class Flow:
     source: Candidate
     kind: SeriesKind
     # Rows of the table, in order of time.
-    rows: Ints
-    starts_ms: Ints
-    ends_ms: Ints
+    rows: Integers
+    starts_ms: Integers
+    ends_ms: Integers
     # Milliwatt-hours, power having been multiplied out; NaN is blank.
     milli: Floats
     repeats: int = 0
@@ -41,7 +42,7 @@ class Flow:
         blank = np.isnan(self.milli)
         return ~blank if blank.any() else slice(None)
 
-    def steps(self) -> tuple[Ints, Ints, Floats]:
+    def steps(self) -> tuple[Integers, Integers, Floats]:
         """Energy between times, roughly: a counter's faults are not judged here."""
         known = self.known
         starts, ends, milli = self.starts_ms[known], self.ends_ms[known], self.milli[known]
@@ -84,7 +85,7 @@ def _keeps_rising(candidate: Candidate, timeline: Timeline) -> InputError:
     )
 
 
-def _in_order(candidate: Candidate, timeline: Timeline) -> tuple[Ints, Floats]:
+def _in_order(candidate: Candidate, timeline: Timeline) -> tuple[Integers, Floats]:
     wall_ms = timeline.stamps.wall_ms[candidate.rows]
     order = timeline.oldest_first(candidate.rows)
     order = order[np.argsort(wall_ms[order], kind="stable")]
@@ -128,7 +129,7 @@ def _kind(candidate: Candidate, timeline: Timeline, setting: Setting) -> SeriesK
     return None
 
 
-def _restarts_daily(wall_ms: Ints, values: Floats) -> bool:
+def _restarts_daily(wall_ms: Integers, values: Floats) -> bool:
     steps = np.diff(values)
     falls = int((steps < 0).sum())
     restarts = (steps < 0) & (values[1:] <= 0.2 * values[:-1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.model.errors import InputError
 from monitor.sources.files import words
-from monitor.sources.files.candidates import Candidate, find_candidates, parse_values
+from monitor.sources.files.candidates import Candidate, find_candidates
 from monitor.sources.files.contents import Contents, NoTableError, Setting
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.directions import Directions
@@ -17,6 +17,7 @@ from monitor.sources.files.streams import check_size, one_measure, to_streams, w
 from monitor.sources.files.table import Table
 from monitor.sources.files.timeline import Timeline
 from monitor.sources.files.units import settle_unit
+from monitor.sources.files.values import parse_values
 from monitor.sources.files.words import Meaning
 
 _MOST_NAMES_SHOWN = 8

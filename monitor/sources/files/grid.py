@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from monitor.model.documents import marked_encoding
 from monitor.model.errors import InputError
-from monitor.sources.files.archives import MAX_FILE_BYTES, is_workbook
+from monitor.sources.files.archives import check_file_size, is_workbook
 from monitor.sources.files.words import fold, known_words
 from monitor.sources.files.workbooks import read_sheets
 
@@ -113,8 +113,7 @@ def check_width(row: Row, width: int, place: str) -> None:
 
 def open_sheets(data: bytes, place: str) -> Iterator[Sheet]:
     """As `read_grid`, but every sheet, and a row at a time."""
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{place} is over the limit of {MAX_FILE_BYTES:,} bytes. Split it.")
+    check_file_size(data, place)
     if is_workbook(data):
         for name, rows in read_sheets(data, place):
             yield Sheet(name, f"{place}, sheet {name}", enumerate(rows, 1))

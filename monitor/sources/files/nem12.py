@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS
-from monitor.model.calendar import EARLIEST_YEAR, epoch_ms
+from monitor.model.calendar import DAY_MS, EARLIEST_YEAR, epoch_ms
 from monitor.model.energy import Channel, Quality
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
+from monitor.model.vectors import Floats
 from monitor.sources.files.contents import (
     MILLI_PER_UNIT,
     Contents,
-    Floats,
     Setting,
     Stream,
     choose_meter,

@@ -32,7 +32,7 @@ def is_number(text: str) -> bool:
 
 def plain_number(text: str, mark: str) -> tuple[str, str] | None:
     """The number as Python writes it and the unit after it, or None if it is no number."""
-    found = _LOOSE.fullmatch(_unwrap(text)) if len(text) <= _LONGEST else None
+    found = _LOOSE.fullmatch(unwrap(text)) if len(text) <= _LONGEST else None
     if not found:
         return None
     whole, _, fraction = found["digits"].partition(mark)
@@ -48,7 +48,7 @@ def decimal_mark(texts: Iterable[str]) -> tuple[str | None, str | None]:
     """The mark that these numbers show; or, if none does, one that could be read either way."""
     doubtful = None
     for text in texts:
-        if ("." in text or "," in text) and (found := _LOOSE.fullmatch(_unwrap(text)[:_LONGEST])):
+        if ("." in text or "," in text) and (found := _LOOSE.fullmatch(unwrap(text)[:_LONGEST])):
             if _EITHER_WAY.fullmatch(found["digits"]) and not found["exponent"]:
                 doubtful = doubtful or text
             elif marks := [mark for mark in ".," if plain_number(text, mark)]:
@@ -87,6 +87,6 @@ def not_a_number(text: str, mark: str, place: str) -> InputError:
     )
 
 
-def _unwrap(text: str) -> str:
+def unwrap(text: str) -> str:
     """Without the ="..." or apostrophe by which a spreadsheet keeps digits as text."""
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")

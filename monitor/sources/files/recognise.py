@@ -6,7 +6,13 @@ from itertools import chain, islice
 from pathlib import PurePosixPath
 
 from monitor.model.errors import InputError
-from monitor.sources.files.archives import MAX_FILE_BYTES, is_workbook, is_zip, unpack
+from monitor.sources.files.archives import (
+    MAX_FILE_BYTES,
+    check_file_size,
+    is_workbook,
+    is_zip,
+    unpack,
+)
 from monitor.sources.files.contents import Contents, NoTableError, Setting
 from monitor.sources.files.general import interpret
 from monitor.sources.files.green_button import read_green_button
@@ -22,8 +28,7 @@ _NOT_DATA = {".pdf", ".png", ".jpg", ".xsl", ".xslt", ".html", ".htm", ".md"}
 
 def read_contents(data: bytes, place: str, layout: Layout, setting: Setting) -> Found:
     """What a file holds, by place: one item, or one for each table of a zip or workbook."""
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{place} is over the limit of {MAX_FILE_BYTES:,} bytes. Split it.")
+    check_file_size(data, place)
     if not is_zip(data) or is_workbook(data):
         return _read_one(data, place, layout, setting)
     return _read_parts(_members(data, place, layout, setting), place)

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Literal
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
+from monitor.model.calendar import DAY_MS, EPOCH, HOUR_MS, MINUTE_MS
 from monitor.model.errors import InputError
+from monitor.model.vectors import Integers
 from monitor.sources.files import words
 from monitor.sources.files.clocks import (
     NO_OFFSET,
@@ -19,7 +19,7 @@ from monitor.sources.files.clocks import (
     split_stamps,
     starts_row,
 )
-from monitor.sources.files.contents import Ints, distinct
+from monitor.sources.files.contents import distinct
 from monitor.sources.files.days import (
     DateOrder,
     DayOrderError,
@@ -31,7 +31,6 @@ from monitor.sources.files.days import (
 from monitor.sources.files.layouts import Layout
 from monitor.sources.files.table import Column, Table, declared_order, places_of
 
-_EPOCH = date(1970, 1, 1)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -39,16 +38,16 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 class Stamps:
     name: str
     # Days since 1970. The clock may pass 24 hours.
-    day: Ints
-    clock_ms: Ints
-    offset_ms: Ints
+    day: Integers
+    clock_ms: Integers
+    offset_ms: Integers
     marks: Literal["start", "end"] | None = None
     # The length, where the text is a range or the number of an hour.
-    length_ms: Ints | None = None
+    length_ms: Integers | None = None
     whole_months: bool = False
 
     @property
-    def wall_ms(self) -> Ints:
+    def wall_ms(self) -> Integers:
         return self.day * DAY_MS + self.clock_ms
 
     @property
@@ -59,7 +58,7 @@ class Stamps:
     def has_offsets(self) -> bool:
         return bool((self.offset_ms != NO_OFFSET).all())
 
-    def take(self, rows: Ints) -> "Stamps":
+    def take(self, rows: Integers) -> "Stamps":
         return replace(
             self,
             day=self.day[rows],
@@ -175,7 +174,7 @@ def _read_columns(
         notes.append(f"Dates have the {_ORDERS[order]}.")
     found = []
     for column, (days, clocks, places) in zip(columns, parsed, strict=True):
-        numbers = np.array([(day.readings[order] - _EPOCH).days for day in days.values()])
+        numbers = np.array([(day.readings[order] - EPOCH).days for day in days.values()])
         day, unset = numbers[places[:, 0]], np.zeros(0, np.int64)
         months = all(each.whole_month for each in days.values())
         stamps = Stamps(column.name, day, unset, unset, _marks(column.name), whole_months=months)
@@ -183,7 +182,7 @@ def _read_columns(
     return found
 
 
-def _parse(column: Column, table: Table) -> tuple[dict[str, Written], list[Clock], Ints]:
+def _parse(column: Column, table: Table) -> tuple[dict[str, Written], list[Clock], Integers]:
     """A million stamps hold a few thousand days and times: those, and each row's place in both."""
     day_places: dict[str, int] = {}
     clock_places: dict[str, int] = {}
@@ -224,7 +223,7 @@ def _order(
         ) from None
 
 
-def _set_clocks(stamps: Stamps, clocks: list[Clock], places: Ints, column: Column) -> Stamps:
+def _set_clocks(stamps: Stamps, clocks: list[Clock], places: Integers, column: Column) -> Stamps:
     clock_ms = np.array([clock.ms for clock in clocks])[places]
     offset_ms = np.array([clock.offset_ms for clock in clocks])[places]
     if re.search(r"\b(utc|gmt)\b(?! ?[-+] ?\d)", words.fold(column.name)):

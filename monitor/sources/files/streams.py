@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.metering.spread import HOUR_MS
+from monitor.model.calendar import HOUR_MS
 from monitor.model.energy import Channel
 from monitor.model.errors import InputError
 from monitor.model.readings import SeriesKind
 from monitor.sources.files import words
-from monitor.sources.files.candidates import row_qualities
 from monitor.sources.files.contents import Contents, Setting, Stream, distinct, whole_milli
 from monitor.sources.files.daylight import Daylight
 from monitor.sources.files.flows import COUNTERS, Flow
 from monitor.sources.files.table import Table
+from monitor.sources.files.values import row_qualities
 from monitor.sources.files.words import Meaning
 
 _BEST_FIRST = (SeriesKind.ENERGY, SeriesKind.LIFETIME, SeriesKind.DAILY, SeriesKind.POWER)

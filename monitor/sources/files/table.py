@@ -11,9 +11,9 @@ from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
 from monitor.model.errors import InputError
+from monitor.model.vectors import Integers
 from monitor.sources.files import words
 from monitor.sources.files.clocks import read_clock, starts_row
-from monitor.sources.files.contents import Ints
 from monitor.sources.files.days import DateOrder
 from monitor.sources.files.grid import HEAD_ROWS, PADDING, Record, Row, Sheet, check_width, trimmed
 from monitor.sources.files.headers import LEAST_TIMES, find_data, header_top, no_table
@@ -35,7 +35,7 @@ class Column:
     codes: NDArray[np.int32]
 
     @classmethod
-    def of(cls, name: str, texts: Sequence[str], codes: Ints) -> "Column":
+    def of(cls, name: str, texts: Sequence[str], codes: Integers) -> "Column":
         return cls((name,), np.array(texts, StringDType()), codes.astype(np.int32))
 
     @property
@@ -58,7 +58,7 @@ class Column:
         texts = [text for text in {*self.texts[:_SAMPLE].tolist(), *spread} if not is_blank(text)]
         return sum(bool(test(text)) for text in texts) / len(texts) if texts else 0.0
 
-    def categories(self, most: int) -> tuple[list[str], Ints] | None:
+    def categories(self, most: int) -> tuple[list[str], Integers] | None:
         """The distinct texts and each row's place among them, unless there are too many."""
         places: dict[str, int] = {}
         for text in self.each_text():
@@ -66,7 +66,7 @@ class Column:
                 return None
         return list(places), np.array([places[t] for t in self.each_text()], np.int64)[self.codes]
 
-    def take(self, rows: Ints) -> "Column":
+    def take(self, rows: Integers) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.labels, self.texts[used], codes.astype(np.int32))
 

@@ -8,26 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, HOUR_MS, MINUTE_MS
-from monitor.model.calendar import SLOT_MS
+from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS, SLOT_MS
 from monitor.model.errors import InputError
+from monitor.model.vectors import Integers
 from monitor.sources.files.clocks import NO_OFFSET
-from monitor.sources.files.contents import Contents, Ints, distinct
+from monitor.sources.files.contents import Contents, distinct
 from monitor.sources.files.layouts import Layout
 from monitor.sources.files.stamps import Stamps
 from monitor.sources.files.table import Table
 from monitor.sources.files.wall_clock import both_instants, in_file_order, midnights, wall_of
+from monitor.sources.files.whole_days import day_spans
 
 _USUAL_STEPS_MS = np.array([1, 5, 10, 15, 20, 30, 60]) * MINUTE_MS
 
 
 class Placed(NamedTuple):
     # Positions among the rows that were asked for, in order of time.
-    order: Ints
-    starts_ms: Ints
-    ends_ms: Ints
+    order: Integers
+    starts_ms: Integers
+    ends_ms: Integers
     # Positions left out, because the clock skipped their time.
-    skipped: Ints
+    skipped: Integers
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -137,12 +138,12 @@ class Timeline:
         if len(twice) and not counted and not _repeats(twice):
             yield f"An hour that happened twice, when the clocks went back, is there once. {cure}"
 
-    def oldest_first(self, rows: Ints) -> Ints:
+    def oldest_first(self, rows: Integers) -> Integers:
         """Positions that keep the file's order, or reverse it: it tells repeated hours apart."""
         steps = np.sign(np.diff(self.stamps.wall_ms[rows]))
         return np.arange(len(rows))[:: -1 if steps.sum() < 0 else 1]
 
-    def readings(self, rows: Ints) -> Placed:
+    def readings(self, rows: Integers) -> Placed:
         """For a counter: the instant of each reading."""
         order = self.oldest_first(rows)
         stamps = (self.ends or self.stamps).take(rows[order])
@@ -154,12 +155,13 @@ class Timeline:
         instants = instants[by_time]
         return Placed(order[by_time], instants, instants, skipped)
 
-    def intervals(self, rows: Ints) -> Placed:
+    def intervals(self, rows: Integers) -> Placed:
         """For energy or power."""
         order = self.oldest_first(rows)
         stamps = self.stamps.take(rows[order])
         if self.whole_days:
-            starts, ends = self._days(stamps, rows[order])
+            rows, until = rows[order], self.ends and self.ends.take(rows[order])
+            starts, ends = day_spans(stamps, until, rows, self.table, self.layout, self.zone)
             by_time = np.argsort(starts, kind="stable")
             return Placed(order[by_time], starts[by_time], ends[by_time], order[:0])
         instants, skipped = self._instants(stamps)
@@ -184,7 +186,7 @@ class Timeline:
             lengths = self._lengths(times)[places]
         return Placed(order, instants, instants + np.minimum(lengths, room), skipped)
 
-    def _instants(self, stamps: Stamps) -> tuple[Ints, Ints]:
+    def _instants(self, stamps: Stamps) -> tuple[Integers, Integers]:
         wall_ms = stamps.wall_ms
         if stamps.has_offsets:
             return wall_ms - stamps.offset_ms, np.zeros(0, np.int64)
@@ -203,7 +205,7 @@ class Timeline:
                 local[on_day] = False
         return instants, skipped[local[skipped]]
 
-    def refuse_skipped(self, rows: Ints) -> None:
+    def refuse_skipped(self, rows: Integers) -> None:
         if len(rows):
             raise InputError(
                 f"{self.table.at(int(rows[0]))}: this time does not exist in {self.zone}, where "
@@ -211,7 +213,7 @@ class Timeline:
                 "--timezone UTC, or --timezone UTC+01:00 for standard time all year."
             )
 
-    def _stated_lengths(self, rows: Ints, starts_ms: Ints) -> Ints | None:
+    def _stated_lengths(self, rows: Integers, starts_ms: Integers) -> Integers | None:
         if self.ends:
             ends = self.ends.take(rows)
             # An end that is only a time of day may be on the next day.
@@ -235,7 +237,7 @@ class Timeline:
         short = lengths % (5 * MINUTE_MS) == 4 * MINUTE_MS
         return np.asarray(lengths + MINUTE_MS * short, np.int64)
 
-    def _lengths(self, instants: Ints) -> Ints:
+    def _lengths(self, instants: Integers) -> Integers:
         """A longer step is a gap, unless the file keeps to it for a day: meters are replaced."""
         if self.step_ms is None:
             raise InputError(
@@ -259,49 +261,11 @@ class Timeline:
         usual = int(np.median(steps))
         return np.append(np.where(steps <= max(1.9 * usual, SLOT_MS), steps, usual), usual)
 
-    def _days(self, stamps: Stamps, rows: Ints) -> tuple[Ints, Ints]:
-        day = self._local_days(stamps)
-        times = distinct(day)
-        steps = np.diff(times)
-        month = day.astype("datetime64[D]").astype("datetime64[M]")
-        first, after = ((month + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
-        monthly = len(steps) > 0 and ((day == first).all() or (day + 1 == after).all())
-        if self.ends:
-            last = self._local_days(self.ends.take(rows))
-            # Is the end the last day, or the day after? The next row's start tells.
-            runs_on = np.isin(last[last > day], times).sum() > 0.4 * len(day)
-            one_step = (last == day + 1) | ((last == after) & (day == first))
-            after_end = runs_on or one_step.all()
-            first, after = day, last + (not after_end)
-            if (after <= first).any():
-                row = int(rows[(after <= first).argmax()])
-                raise InputError(f"{self.table.at(row)}: it ends before it starts. Mend it.")
-        elif not (stamps.whole_months or (monthly and not self.layout.interval_minutes)):
-            length = 7 if len(steps) > 1 and (steps == 7).all() else 1
-            if length == 1 and len(steps) and steps.min() > 6 and not self.layout.interval_minutes:
-                raise InputError(
-                    f"{self.table.place}: the dates are {steps.min()} or more days apart, and it "
-                    "is not clear which days each row covers. Give the rows a start and an end "
-                    "column, or add --interval-minutes 1440 if each is one day."
-                )
-            if stamps.marks == "end":
-                day = day - length + (1 if stamps.timed or not stamps.has_offsets else 0)
-            first, after = day, day + length
-        return midnights(first, self.zone), midnights(after, self.zone)
 
-    def _local_days(self, stamps: Stamps) -> Ints:
-        """The day as written, unless the stamps are our own midnights told in another zone."""
-        if stamps.has_offsets:
-            wall_ms = wall_of(stamps.wall_ms - stamps.offset_ms, self.zone)
-            if not (wall_ms % DAY_MS).any():
-                return wall_ms // DAY_MS
-        return stamps.day
-
-
-def _commonest(values: Ints) -> int:
+def _commonest(values: Integers) -> int:
     times, counts = np.unique(values, return_counts=True)
     return int(times[counts.argmax()])
 
 
-def _repeats(instants: Ints) -> int:
+def _repeats(instants: Integers) -> int:
     return len(instants) - len(distinct(instants))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS, HOUR_MS
+from monitor.model.calendar import DAY_MS, HOUR_MS
 from monitor.sources.files import words
 from monitor.sources.files.contents import Contents, Setting
 from monitor.sources.files.flows import COUNTERS, Flow

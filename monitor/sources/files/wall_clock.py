@@ -4,14 +4,14 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from monitor.metering.spread import DAY_MS
-from monitor.sources.files.contents import Ints
+from monitor.model.calendar import DAY_MS
+from monitor.model.vectors import Integers
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_MS = timedelta(milliseconds=1)
 
 
-def both_instants(wall_ms: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+def both_instants(wall_ms: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """The instants by the offsets before and after a clock change. Mostly they are equal.
 
     In an hour that happens twice the first is the earlier. In a skipped hour it is the later.
@@ -32,11 +32,11 @@ def both_instants(wall_ms: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     return first, second
 
 
-def midnights(day: Ints, zone: tzinfo) -> Ints:
+def midnights(day: Integers, zone: tzinfo) -> Integers:
     return both_instants(day * DAY_MS, zone)[0]
 
 
-def wall_of(instants_ms: Ints, zone: tzinfo) -> Ints:
+def wall_of(instants_ms: Integers, zone: tzinfo) -> Integers:
     def offset_ms(instant: int) -> int:
         return ((_EPOCH + instant * _ONE_MS).astimezone(zone).utcoffset() or timedelta()) // _ONE_MS
 
@@ -49,7 +49,7 @@ def wall_of(instants_ms: Ints, zone: tzinfo) -> Ints:
     return instants_ms + offsets
 
 
-def in_file_order(wall_ms: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+def in_file_order(wall_ms: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """Instants for stamps listed oldest first, and the rows whose time the clock skipped."""
     first, second = both_instants(wall_ms, zone)
     seen: set[int] = set()

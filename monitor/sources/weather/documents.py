@@ -11,6 +11,7 @@ from monitor.model.errors import InputError
 from monitor.model.weather import HOUR_S, Column
 from monitor.sources.weather.samples import WeatherFile, actual_hours, typical_year
 
+PVGIS_CREDIT = "PVGIS (European Commission, JRC)"
 PVGIS_COLUMNS = {
     Column.GHI_W_M2: "G(h)",
     Column.DNI_W_M2: "Gb(n)",
@@ -45,7 +46,7 @@ def read_pvgis(document: Any, place: str) -> WeatherFile:
         raise InputError(
             f"{place} is not a whole typical year from PVGIS. Download it from the TMY tab."
         ) from None
-    return WeatherFile(year, True, "PVGIS (European Commission, JRC)", position)
+    return WeatherFile(year, True, PVGIS_CREDIT, position)
 
 
 def pvgis_calendar(labels: Sequence[str]) -> NDArray[np.int64]:

@@ -8,6 +8,7 @@ from datetime import datetime, time, tzinfo
 from monitor.model.errors import InputError
 from monitor.model.weather import Column
 from monitor.sources.files.archives import is_workbook
+from monitor.sources.files.clocks import hour_of_day
 from monitor.sources.files.days import parse_days
 from monitor.sources.files.grid import Row, detect_encoding, find_header, read_grid
 from monitor.sources.weather.documents import read_open_meteo, read_pvgis
@@ -72,9 +73,8 @@ def _instants_s(cells: Sequence[tuple[int, str]], place: str, zone: tzinfo) -> l
     instants: list[int] = []
     seen = set()
     for (line, text), stamp, day in zip(cells, stamps, days, strict=True):
-        hour, offset = int(stamp["hour"] or 0), (stamp["offset"] or "").upper()
-        if stamp["half"]:
-            hour = hour % 12 + (12 if stamp["half"].upper() == "PM" else 0)
+        hour = hour_of_day(int(stamp["hour"] or 0), stamp["half"])
+        offset = (stamp["offset"] or "").upper()
         try:
             clock = time.fromisoformat(
                 f"{hour:02d}:{stamp['minute'] or '00'}{offset.replace('UTC', 'Z')}"

@@ -7,9 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.model.errors import InputError
-from monitor.model.weather import HOUR_S, HOURS_PER_YEAR, TYPICAL_HOURS, Column, Weather
+from monitor.model.vectors import Floats
+from monitor.model.weather import (
+    HOUR_S,
+    HOURS_PER_YEAR,
+    TYPICAL_HOURS,
+    TYPICAL_MONTH_DAYS,
+    Column,
+    Weather,
+)
 
-Floats = NDArray[np.float64]
 Columns = Mapping[Column, Floats]
 
 _QUARTER_S = HOUR_S // 4
@@ -42,7 +49,7 @@ def typical_year(
 ) -> Weather:
     """`calendar` has rows of month, day and hour. `centre_h` after each is the instant, in UTC."""
     months, days, hours = calendar.T
-    first_days = np.cumsum((0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31))
+    first_days = np.cumsum((0, *TYPICAL_MONTH_DAYS))
     real = (months >= 1) & (months <= 12) & (hours >= 0) & (hours <= 24)
     months = np.clip(months, 1, 12)
     real &= (days >= 1) & (days <= np.diff(first_days)[months - 1])

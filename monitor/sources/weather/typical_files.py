@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.model.errors import InputError
+from monitor.model.vectors import Floats
 from monitor.model.weather import Column
 from monitor.sources.files.days import parse_days
 from monitor.sources.files.grid import HEAD_ROWS, Row, find_header, header_key
 from monitor.sources.files.numbers import parse_numbers
-from monitor.sources.weather.documents import PVGIS_COLUMNS, pvgis_calendar
-from monitor.sources.weather.samples import Floats, WeatherFile, typical_year
+from monitor.sources.weather.documents import PVGIS_COLUMNS, PVGIS_CREDIT, pvgis_calendar
+from monitor.sources.weather.samples import WeatherFile, typical_year
 
 _SUN_AIR_WIND = tuple(Column)[:5]
 _TMY3_NAMES = ("GHI (W/m^2)", "DNI (W/m^2)", "DHI (W/m^2)", "Dry-bulb (C)", "Wspd (m/s)")
@@ -108,7 +109,7 @@ def _read_pvgis(rows: Sequence[Row], place: str) -> WeatherFile:
     year = typical_year(calendar, columns, _labelled(rows, _TIME_OFFSET) or 0, place)
     latitude, longitude = _labelled(rows, "Latitude"), _labelled(rows, "Longitude")
     position = None if latitude is None or longitude is None else (latitude, longitude)
-    return WeatherFile(year, True, "PVGIS (European Commission, JRC)", position)
+    return WeatherFile(year, True, PVGIS_CREDIT, position)
 
 
 def _read_nsrdb(rows: Sequence[Row], place: str) -> WeatherFile:
