@@ -13,6 +13,7 @@ HOURS_PER_DAY = 24
 HOURS_PER_YEAR = 8_760
 # A typical year is laid on 2001, which has no leap day.
 TYPICAL_FIRST_HOUR = 271_752
+TYPICAL_HOURS = range(TYPICAL_FIRST_HOUR, TYPICAL_FIRST_HOUR + HOURS_PER_YEAR)
 TYPICAL_SLOTS = range(TYPICAL_HOURS.start * SLOTS_PER_HOUR, TYPICAL_HOURS.stop * SLOTS_PER_HOUR)
 TYPICAL_MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
@@ -51,9 +52,6 @@ class Weather:
 
     def __getitem__(self, column: Column) -> NDArray[np.float64]:
         return self.values[:, column].astype(np.float64)
-
-
-TYPICAL_HOURS = range(TYPICAL_FIRST_HOUR, TYPICAL_FIRST_HOUR + HOURS_PER_YEAR)
 
 
 def typical_rows(hours: NDArray[np.int64]) -> NDArray[np.int64]:
