@@ -66,7 +66,9 @@ def take_turn(store: Store, turn: Turn) -> Outcome:
         if recorded:
             with store.writing(()) as connection:
                 record_start(connection, turn.job, turn.now)
+        log.debug("The job '%s' starts", turn.job)
         succeeded = _run(store, turn)
+        log.debug("The job '%s' %s", turn.job, "is done" if succeeded else "had failures")
         if recorded:
             with store.writing(()) as connection:
                 record_end(connection, turn.job, turn.now, succeeded)
