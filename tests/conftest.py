@@ -6,9 +6,9 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
-from monitor.store.database import Store
 from tests.support.needs import unavailable
 from tests.support.postgres import Postgres
+from tests.support.stores import open_store
 
 settings.register_profile(
     "seeded",
@@ -67,7 +67,7 @@ def home(tmp_path, monkeypatch, database):
 
 @pytest.fixture
 def store(home):
-    opened = Store(home)
+    opened = open_store(home)
     yield opened
     opened.close()
 

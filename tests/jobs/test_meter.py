@@ -7,7 +7,6 @@ from monitor.jobs.intake import meter
 from monitor.jobs.intake.meter import meter_pending, meter_series, remeter_site
 from monitor.model.energy import Channel
 from monitor.model.readings import Reading
-from monitor.store.database import Store
 from monitor.store.intervals import delete_series, series_of
 from monitor.store.readings import delete_readings
 from monitor.store.reviews import events_reaching
@@ -16,6 +15,7 @@ from monitor.store.unmetered import unmetered_sites
 from tests.support.faulty_months import in_batches, meter_faulty_month, put_faulty_month
 from tests.support.metering import NOW, add, energy, every, everything, feed, key, kwh
 from tests.support.sites import put_site, utc
+from tests.support.stores import open_store
 
 
 # benchmarks/bench_metering.py runs 200. These are among the ones that have caught a fault.
@@ -30,7 +30,7 @@ def test_a_faulty_month_is_within_a_thousandth_of_the_truth(store, seed):
 def test_arrival_order_changes_nothing(store, tmp_path, seed):
     site, _, readings = put_faulty_month(store, seed, days=8, every_s=(300, 3600)[seed % 2])
     feed(store, readings)
-    other, draw = Store(tmp_path / "other"), Random(seed)
+    other, draw = open_store(tmp_path / "other"), Random(seed)
     put_faulty_month(other, seed, days=8, every_s=(300, 3600)[seed % 2])
     if seed % 3 == 2:
         draw.shuffle(readings)
