@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.finance.own_year import Numbers
 from monitor.finance.roof import facing_as_seen
 from monitor.jobs.performance.losses import lost_generation
 from monitor.jobs.performance.records import diagnose_site
@@ -14,6 +13,7 @@ from monitor.jobs.setup.weather_choice import modelled_generation
 from monitor.model.energy import Intervals
 from monitor.model.incident import IncidentKind
 from monitor.model.site import Site
+from monitor.model.vectors import Integers
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.calibration import calibrated
 from monitor.solar.degradation import MeasuredRate
@@ -28,8 +28,8 @@ class Condition:
     baseline: TypicalGeneration
     measured_rate: MeasuredRate | None = None
     # Days since 1970.
-    faulty_days: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))
-    miswired_days: Numbers = field(default_factory=lambda: np.zeros(0, np.int64))
+    faulty_days: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    miswired_days: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     lost: Intervals | None = None
     notes: tuple[str, ...] = ()
     # The system has never worked, and the baseline is brought down to what it makes.
