@@ -23,6 +23,7 @@ def hold(store: Store, site_id: str, files: Files, now: datetime) -> str:
         with suppress(FileNotFoundError):
             if other.stat().st_mtime < (now - _KEPT_FOR).timestamp():
                 other.unlink()
+    path.touch(mode=0o600)
     path.write_bytes(packed)
     return _ticket(packed)
 

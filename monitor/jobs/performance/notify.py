@@ -1,5 +1,7 @@
 """Telling people of incidents, through Apprise. Nothing is sent until a target is added."""
 
+import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -11,6 +13,8 @@ from monitor.store import notices
 from monitor.store.database import Store
 from monitor.store.notices import News, Target
 from monitor.store.sites import load_site
+
+log = logging.getLogger(__name__)
 
 MAX_URL_CHARACTERS = 2_000
 # Data older than this is history, and wakes nobody.
@@ -141,17 +145,29 @@ def _loss(incident: Incident) -> str:
 
 
 def _deliver(targets: Sequence[Target], title: str, body: str) -> Delivery:
-    from apprise import Apprise, NotifyFormat
+    from apprise import Apprise, LogCapture, NotifyFormat
 
     sent: list[int] = []
     failed: list[int] = []
     for target in targets:
         sender = Apprise()
         sender.add(Apprise.instantiate(target.url) or [])
-        # Declared as text, so that Apprise escapes it for a service that takes HTML.
-        delivered = sender.notify(body, title, body_format=NotifyFormat.TEXT)
-        (sent if delivered else failed).append(target.id)
+        with LogCapture() as said:
+            # Declared as text, so that Apprise escapes it for a service that takes HTML.
+            if sender.notify(body, title, body_format=NotifyFormat.TEXT):
+                sent.append(target.id)
+            else:
+                failed.append(target.id)
+                service, reason = _view(target).service, _reason(said.getvalue())
+                log.warning("Target %s (%s) did not take a message: %s", target.id, service, reason)
     return Delivery(tuple(sent), tuple(failed))
+
+
+def _reason(apprise_log: str) -> str:
+    """In our own words, since Apprise's quote parts of the URL."""
+    if status := re.search(r"\berror=([1-5][0-9]{2})\b", apprise_log):
+        return f"it answered with HTTP status {status[1]}"
+    return "no connection" if "connection error" in apprise_log.lower() else "it was refused"
 
 
 def _find_target(store: Store, target_id: int) -> Target:

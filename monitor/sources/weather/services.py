@@ -113,8 +113,11 @@ def _get(service: Service, path: str, query: dict[str, Any]) -> Any:
     if reply.status_code == 200:
         return document
     said = document if isinstance(document, dict) else {}
-    reason = str(said.get("reason") or said.get("message") or reply.reason_phrase)[:200]
-    message = f"Status {reply.status_code}: {reason}"
+    reason = str(said.get("reason") or said.get("message") or reply.reason_phrase)
+    if key := query.get("apikey"):
+        # A refusal may quote the key, and this goes to the log and to households' pages.
+        reason = reason.replace(key, "***")
+    message = f"Status {reply.status_code}: {reason[:200]}"
     if reply.status_code == 400:
         raise ServiceError(message, DAY, only_this_place=True)
     # Only the reason tells which of Open-Meteo's limits was hit.
