@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli import commands
+from monitor.cli.help import Command, Group
 from monitor.cli.show import printable
 from monitor.model.errors import InputError
 
@@ -31,21 +32,32 @@ def _root(
 
     Data is kept in the folder SUNLEDGER_HOME. `sunledger demo` shows the service at work.
     """
+    from monitor.service.logs import start_command_logging
+
+    start_command_logging()
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, add_completion=False)
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        add_completion=False,
+        rich_markup_mode=None,
+    )
     app.callback()(_root)
     groups: dict[str, typer.Typer] = {}
     for found in iter_modules(commands.__path__):
         topic: typer.Typer = import_module(f"{commands.__name__}.{found.name}").app
+        for command in topic.registered_commands:
+            command.cls = Command
         if not isinstance(topic.info.name, str):
             app.add_typer(topic)
         elif topic.info.name in groups:
             groups[topic.info.name].add_typer(topic, name="")
         else:
             groups[topic.info.name] = topic
-            app.add_typer(topic)
+            app.add_typer(topic, cls=Group)
     return app
 
 
