@@ -53,6 +53,12 @@ def ingest_while_settling(store, sites, month):
     def stored():
         return float(re.search(r'"stored"} (\S+)', service.get("/metrics").text)[1])
 
+    def reading_count():
+        time.sleep(1)
+        file_landed(store)
+        with store.reading() as connection:
+            return connection.scalar(select(func.count()).select_from(readings))
+
     def is_settled():
         last = select(func.count()).where(statements.c.site_id == site_id(sites - 1))
         with store.reading() as connection:
@@ -71,10 +77,8 @@ def ingest_while_settling(store, sites, month):
             settling_s = time.monotonic() - meters.began_s
             meters.stop.set()
             meters.join()
-            wait_until(lambda: stored() >= meters.sent, "the last messages")
-    file_landed(store)
+            wait_until(lambda: reading_count() == 3 * meters.sent, "every reading, once", 300)
     with store.reading() as connection:
-        assert connection.scalar(select(func.count()).select_from(readings)) == 3 * meters.sent
         final = select(func.count()).select_from(statements)
         assert connection.scalar(final.filter_by(period_start=month, status="final")) == sites
     return Live(settling_s, meters.sent / settling_s, worst / MESSAGES_PER_S)

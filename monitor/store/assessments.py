@@ -1,11 +1,12 @@
 """Queries on each site's latest assessment."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, update
 
-from monitor.store.dialects import upsert
+from monitor.store.dialects import among, upsert
 from monitor.store.tables.health import assessments
 from monitor.store.tables.intervals import series
 from monitor.store.tables.sites import sites
@@ -30,6 +31,10 @@ def read_assessments(connection: Connection) -> dict[str, StoredAssessment]:
     return {site_id: StoredAssessment(*rest) for site_id, *rest in rows}
 
 
+def read_stamps(connection: Connection) -> dict[str, str]:
+    return dict(connection.execute(select(assessments.c.site_id, assessments.c.stamp)).all())
+
+
 def save_assessment(connection: Connection, site_id: str, assessment: StoredAssessment) -> None:
     values = assessment._asdict()
     insert = upsert(connection, assessments).values(site_id=site_id, **values)
@@ -41,11 +46,14 @@ def forget_assessment(connection: Connection, site_id: str) -> None:
     connection.execute(update(assessments).filter_by(site_id=site_id).values(stamp=""))
 
 
-def source_versions(connection: Connection) -> dict[str, tuple[object, ...]]:
+def source_versions(
+    connection: Connection, site_ids: Collection[str]
+) -> dict[str, tuple[object, ...]]:
     """For each site, values that change when its file is loaded or a source comes or goes."""
     query = (
         select(sites.c.id, sites.c.changed_ms, func.count(series.c.id), func.max(series.c.id))
         .outerjoin(series, series.c.site_id == sites.c.id)
+        .where(among(sites.c.id, site_ids))
         .group_by(sites.c.id, sites.c.changed_ms)
     )
     return {site_id: tuple(rest) for site_id, *rest in connection.execute(query)}

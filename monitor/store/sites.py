@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import msgspec
 from sqlalchemy import Connection, bindparam, select
 
 from monitor.model.errors import InputError, suggest
@@ -11,6 +12,16 @@ from monitor.store.dialects import among, upsert
 from monitor.store.tables.sites import sites
 
 _CURRENCY = select(sites.c.currency).where(sites.c.id == bindparam("site_id"))
+_DOCUMENTS = select(sites.c.id, sites.c.document).order_by(sites.c.id)
+
+
+class Place(msgspec.Struct):
+    latitude: float
+    longitude: float
+    timezone: str
+
+
+_decode_place = msgspec.json.Decoder(Place).decode
 
 
 def find_site(connection: Connection, site_id: str) -> Site | None:
@@ -36,6 +47,18 @@ def all_sites(connection: Connection) -> list[Site]:
     return [Site.model_validate_json(document) for document in documents]
 
 
+def site_places(connection: Connection) -> dict[str, Place]:
+    """By id. It is many times cheaper than `all_sites`."""
+    places = {}
+    for site_id, document in connection.execute(_DOCUMENTS):
+        try:
+            places[site_id] = _decode_place(document)
+        except msgspec.DecodeError:
+            # Whichever job loads the site will say what is wrong with it.
+            places[site_id] = Place(0, 0, "UTC")
+    return places
+
+
 def find_sites(connection: Connection, site_ids: Collection[str]) -> dict[str, Site]:
     """By id. Those that do not exist are left out."""
     documents = site_documents(connection, site_ids)
@@ -43,8 +66,7 @@ def find_sites(connection: Connection, site_ids: Collection[str]) -> dict[str, S
 
 
 def site_documents(connection: Connection, site_ids: Collection[str]) -> dict[str, str]:
-    query = select(sites.c.id, sites.c.document).where(among(sites.c.id, site_ids))
-    return dict(connection.execute(query.order_by(sites.c.id)).all())
+    return dict(connection.execute(_DOCUMENTS.where(among(sites.c.id, site_ids))).all())
 
 
 def chosen_site_ids(connection: Connection, named: Collection[str]) -> list[str]:

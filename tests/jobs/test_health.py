@@ -9,12 +9,11 @@ from monitor.jobs.performance.baseline import expected_generation
 from monitor.jobs.performance.fleet import rank_fleet
 from monitor.jobs.performance.health import site_health
 from monitor.jobs.performance.incidents import acknowledge, list_incidents
-from monitor.jobs.performance.records import Neighbourhood
 from monitor.jobs.setup.weather_choice import typical_generation
 from monitor.model.calendar import Period
 from simulators.home import DeadInput, Home, Outage, PartialLoss, random_home
 from tests.support.pv import FLEET_KWP, measured, put_home, put_intervals
-from tests.support.sites import SITE_FILE, make_site, put_site, utc
+from tests.support.sites import SITE_FILE, put_site, utc
 
 MAY_10, MAY_20, JUNE_1 = date(2022, 5, 10), date(2022, 5, 20), date(2022, 6, 1)
 NOW = utc("2022-06-01T03:00")
@@ -125,13 +124,6 @@ def test_one_sites_failure_stops_no_other(store, monkeypatch):
         run = assess_due(store, NOW)
     assert (run.assessed, list(run.failures)) == (("good",), ["bad"])
     assert assess_due(store, NOW).assessed == ("bad",)
-
-
-def test_neighbours_are_the_nearest_few():
-    sites = [make_site(id=f"s{n}", latitude=52.1 + n / 1000) for n in range(600)]
-    candidates = Neighbourhood(sites).candidates(sites[0])
-    assert [site.id for site in candidates] == [f"s{n}" for n in range(1, 25)]
-    assert Neighbourhood(sites[::300]).candidates(sites[0]) == []
 
 
 def test_the_fleet_is_ranked_by_what_is_being_lost_now(store, flat):

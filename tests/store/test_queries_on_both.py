@@ -48,7 +48,9 @@ def test_a_failure_of_the_store_is_not_blamed_on_a_neighbour(store, monkeypatch)
         sites = all_sites(connection)
         days = Days(sites[0], Period(NOW.date(), NOW.date()))
         with pytest.raises(DBAPIError):
-            records.Neighbourhood(sites).references(connection, days, NOW.date())
+            records.Neighbourhood({sites[0].id: [sites[1].id]}).references(
+                connection, days, NOW.date()
+            )
 
 
 def test_pages_and_the_api_say_that_the_database_is_away(home):

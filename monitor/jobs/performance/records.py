@@ -2,7 +2,7 @@
 
 import logging
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -21,34 +21,25 @@ from monitor.solar.days import Days
 from monitor.solar.diagnosis import Diagnosis, as_neighbour, diagnose
 from monitor.solar.outlook import Outlook
 from monitor.solar.references import Reference
-from monitor.solar.sun import distance_km
 from monitor.store.intervals import series_of
+from monitor.store.sites import load_site
 
-NEIGHBOUR_KM = 30
-_MOST_NEIGHBOURS, _MOST_CANDIDATES, _MOST_REMEMBERED = 8, 24, 500
+_MOST_NEIGHBOURS, _MOST_REMEMBERED = 8, 500
 _LEAST_SHARED_DAYS = 7
 
 log = logging.getLogger(__name__)
 
 
 class Neighbourhood:
-    """Finds each site's nearest few, and remembers their records while nearby sites need them."""
+    """Remembers the records of sites' nearest few while nearby sites need them."""
 
-    def __init__(self, sites: Sequence[Site]) -> None:
-        self._sites = sites
-        self._latitudes = np.array([site.latitude for site in sites])
-        self._longitudes = np.array([site.longitude for site in sites])
+    def __init__(self, nearest_ids: Mapping[str, Sequence[str]]) -> None:
+        self._nearest_ids = nearest_ids
         self._read: OrderedDict[tuple[str, date], tuple[date, Reference] | None] = OrderedDict()
-
-    def candidates(self, site: Site) -> list[Site]:
-        away_km = distance_km(site.latitude, site.longitude, self._latitudes, self._longitudes)
-        near = np.flatnonzero(away_km <= NEIGHBOUR_KM)
-        nearest = near[np.argsort(away_km[near], kind="stable")[: _MOST_CANDIDATES + 1]]
-        return [self._sites[index] for index in nearest if self._sites[index].id != site.id]
 
     def references(self, connection: Connection, days: Days, before: date) -> list[Reference]:
         found: list[Reference] = []
-        for other in self.candidates(days.site):
+        for other in self._nearest_ids[days.site.id]:
             if len(found) < _MOST_NEIGHBOURS and (read := self._witness(connection, other, before)):
                 offset, own = (days.period.start - read[0]).days, read[1]
                 yields, brightness = (
@@ -59,17 +50,17 @@ class Neighbourhood:
         return found
 
     def _witness(
-        self, connection: Connection, site: Site, before: date
+        self, connection: Connection, site_id: str, before: date
     ) -> tuple[date, Reference] | None:
-        key = site.id, before
+        key = site_id, before
         if key not in self._read:
             try:
-                self._read[key] = _read_witness(connection, site, before)
+                self._read[key] = _read_witness(connection, load_site(connection, site_id), before)
             except DBAPIError:
                 # It is no fault of the neighbour's, and on PostgreSQL it ends the transaction.
                 raise
             except Exception:
-                log.exception("Site %s cannot serve as a neighbour", site.id)
+                log.exception("Site %s cannot serve as a neighbour", site_id)
                 self._read[key] = None
             if len(self._read) > _MOST_REMEMBERED:
                 self._read.popitem(last=False)
