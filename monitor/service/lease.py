@@ -23,20 +23,23 @@ class Lease:
         """Whether it is ours, taking it if it is free. Ask every few seconds."""
         if self._held and not self._store.database_url:
             return True
+        if self._held and self._was_replaced():
+            self.release()
+            return False
         with ExitStack() as attempt:
             if attempt.enter_context(self._store.only_one(self._name)):
                 if self._store.database_url:
                     with self._store.writing(()) as connection:
-                        self._turn = raise_counter(connection, self._counter)
+                        turn = raise_counter(connection, self._counter)
+                    self._turn = turn
                 self.release()
                 self._lock, self._held = attempt.pop_all(), True
-                return True
-        if self._held:
-            with self._store.reading() as connection:
-                if read_counter(connection, self._counter) != self._turn:
-                    self.release()
         return self._held
 
     def release(self) -> None:
         self._held = False
         self._lock.close()
+
+    def _was_replaced(self) -> bool:
+        with self._store.reading() as connection:
+            return read_counter(connection, self._counter) != self._turn

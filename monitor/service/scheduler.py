@@ -51,11 +51,11 @@ class Scheduler:
         ran: list[str] = []
         # The service reports a store that is away.
         with suppress(OperationalError):
-            last = last_runs(self._store)
             for job in jobs_of(self._settings):
+                last = last_runs(self._store).get(job)
                 since = self._started if job in self._afresh else None
                 turn = Turn(job, self._clock(), self._settings.quiet, self._settings.cluster, since)
-                outcome = self._worker.run(turn) if turn.is_due(last.get(job)) else Outcome.NOT_DUE
+                outcome = self._worker.run(turn) if turn.is_due(last) else Outcome.NOT_DUE
                 if outcome is Outcome.PUT_OFF:
                     # The later jobs rest on this one, and whoever runs it goes on to them.
                     break

@@ -28,7 +28,7 @@ class Outcome(StrEnum):
     CRASHED = auto()
     # Another scheduler has just run it.
     NOT_DUE = auto()
-    # Another scheduler is running it, or the store is away.
+    # Another scheduler is running it, or ours is stopping.
     PUT_OFF = auto()
 
 

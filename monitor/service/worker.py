@@ -72,12 +72,13 @@ def _serve_requests(home: str) -> None:
     answers, sys.stdout = sys.stdout, sys.stderr
     store = None
     for line in sys.stdin:
+        turn = msgspec.json.decode(line, type=Turn)
         try:
             store = store or Store(home)
-            outcome = take_turn(store, msgspec.json.decode(line, type=Turn))
+            outcome = take_turn(store, turn)
         except OperationalError as error:
-            log.warning("A job is put off: %s", describe_outage(error))
-            outcome = Outcome.PUT_OFF
+            log.warning("The job '%s' stays due: %s", turn.job, describe_outage(error))
+            outcome = Outcome.FAILED
         print(outcome, file=answers, flush=True)
 
 

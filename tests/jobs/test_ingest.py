@@ -1,5 +1,6 @@
 import json
 import sqlite3
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from sqlalchemy.exc import OperationalError
 
 from monitor.jobs.intake import ingest as ingest_module
+from monitor.jobs.intake import roster
 from monitor.jobs.intake.ingest import MAX_SERIES_PER_DEVICE, MAX_UNLISTED_DEVICES, OUTCOMES, Ingest
 from monitor.store.database import Store
 from tests.support.device_samples import SAMPLES
@@ -24,6 +26,7 @@ GOOD = {
 GOOD_VALUES = {"generation lifetime": 1523417, "import lifetime": 880120, "export lifetime": 402377}
 
 
+@pytest.mark.both_databases
 def test_a_native_message_is_stored_once_however_often_it_comes(store):
     ingest = connect(store, {})
     for arrival in ("2026-06-15T10:00:01", "2026-06-16T00:00:00"):
@@ -32,6 +35,7 @@ def test_a_native_message_is_stored_once_however_often_it_comes(store):
     assert [reading.time_ms for reading in stored(store)] == [ms(GOOD["time"])] * 3
 
 
+@pytest.mark.both_databases
 def test_a_byte_order_mark_and_a_closing_nul_do_no_harm(store):
     payload = b"\xef\xbb\xbf" + json.dumps(GOOD).encode() + b"\0"
     connect(store, {}).store_batch([message(TOPIC, payload)])
@@ -77,6 +81,7 @@ def test_a_bad_message_is_counted_and_sampled_and_stalls_nothing(store, payload,
     assert sample.payload.isprintable()
 
 
+@pytest.mark.both_databases
 def test_a_fault_in_decoding_costs_only_that_message(store, monkeypatch):
     ingest = connect(store, {})
     monkeypatch.setattr("monitor.sources.devices.decoder.to_label", lambda _: 1 / 0)
@@ -84,6 +89,7 @@ def test_a_fault_in_decoding_costs_only_that_message(store, monkeypatch):
     assert outcomes(ingest, *batch) == {"malformed": 1, "stored": 1}
 
 
+@pytest.mark.both_databases
 def test_one_bad_value_does_not_cost_the_good_ones(store):
     ingest = connect(store, {})
     assert outcomes(ingest, message(TOPIC, GOOD | {"export_total_wh": -1})) == {"invalid": 1}
@@ -126,6 +132,7 @@ def test_no_content_makes_ingest_raise(store, profile, data):
     assert all(each.value_milli >= 0 or each.key.channel == "net" for each in stored(store))
 
 
+@pytest.mark.both_databases
 def test_unknown_topics_are_explained_and_their_samples_stay_few(store):
     ingest = connect(store, {})
     flood = [message(f"sunledger/{name}/{n}", GOOD) for name in ("home", "x") for n in range(500)]
@@ -141,6 +148,7 @@ def test_unknown_topics_are_explained_and_their_samples_stay_few(store):
     assert stored(store) == []
 
 
+@pytest.mark.both_databases
 def test_a_site_that_lists_no_devices_takes_a_bounded_number(store):
     ingest = connect(store)
     batch = [message(f"sunledger/home/d{n}", GOOD) for n in range(MAX_UNLISTED_DEVICES + 5)]
@@ -150,12 +158,14 @@ def test_a_site_that_lists_no_devices_takes_a_bounded_number(store):
     assert outcomes(Ingest(store), *batch) == expected
 
 
+@pytest.mark.both_databases
 def test_a_device_has_a_bounded_number_of_series(store):
     ingest = connect(store, {"profile": "opendtu"})
     batch = [message(f"solar/{n}/0/yieldtotal", "1") for n in range(MAX_SERIES_PER_DEVICE + 7)]
     assert outcomes(ingest, *batch) == {"stored": MAX_SERIES_PER_DEVICE, "over_limit": 7}
 
 
+@pytest.mark.both_databases
 def test_a_site_added_a_moment_ago_is_known(store):
     ingest = Ingest(store)
     assert outcomes(ingest, message(TOPIC, GOOD)) == {"unknown_topic": 1}
@@ -167,6 +177,7 @@ def test_a_site_added_a_moment_ago_is_known(store):
     assert outcomes(ingest, message(TOPIC, GOOD)) == {"unknown_topic": 1}
 
 
+@pytest.mark.both_databases
 def test_a_batch_can_be_given_again_after_a_rollback(store, monkeypatch):
     ingest = connect(store, {"profile": "opendtu"}, {"id": "n"})
     ingest.store_batch([message("solar/a/status/last_update", ms("2026-06-15T09:00") // 1000)])
@@ -196,6 +207,7 @@ def test_a_batch_can_be_given_again_after_a_rollback(store, monkeypatch):
     assert report(store).sites[0].devices[0].rejected[0].count == 1
 
 
+@pytest.mark.both_databases
 def test_a_locked_database_raises_and_loses_nothing(home):
     with closing(Store(home, lock_wait_s=0.01)) as store:
         ingest = connect(store, {})
@@ -205,6 +217,7 @@ def test_a_locked_database_raises_and_loses_nothing(home):
         assert values(store) == GOOD_VALUES
 
 
+@pytest.mark.both_databases
 def test_subscriptions_do_not_overlap_and_keepalives_are_asked_for(store):
     ingest = connect(
         store,
@@ -217,3 +230,46 @@ def test_subscriptions_do_not_overlap_and_keepalives_are_asked_for(store):
     assert ingest.keepalives(True) == [("R/c0de/keepalive", b"")]
     ((_, later),) = ingest.keepalives(False)
     assert json.loads(later) == {"keepalive-options": ["suppress-republish"]}
+
+
+@pytest.mark.both_databases
+@pytest.mark.parametrize(
+    "odd", ["\0", "a\0b", "\ud800", "%s'\\\"{,}", "\U0001f31e\u2028", "é" * 3000]
+)
+def test_odd_text_anywhere_in_a_message_blocks_nothing(store, odd):
+    ingest = connect(store, {}, {"id": "dtu", "profile": "opendtu"})
+    batch = [
+        message(TOPIC, GOOD | {"meter_id": odd, "time": "2026-06-15T09:00:00Z"}),
+        message(TOPIC, GOOD | {"time": odd}),
+        message(TOPIC, {odd: 1, "import_total_wh": odd}),
+        message(TOPIC, odd.encode(errors="surrogatepass")),
+        *(message(topic + odd, GOOD) for topic in ("", "sunledger/", "sunledger/home/")),
+        message(f"solar/{odd}/0/yieldtotal".encode(errors="replace").decode(), "1"),
+        message("solar/dtu/status", json.dumps(odd)),
+        message(TOPIC, GOOD),
+    ]
+    # Again after a restart, which reads back the series that these have named.
+    for each in (ingest, Ingest(store)):
+        assert sum(each.store_batch(batch).values()) == len(batch)
+    assert [each.time_ms for each in stored(store)].count(ms(GOOD["time"])) >= 3
+    assert all(each.payload.isprintable() for each in report(store).rejected)
+
+
+@pytest.mark.both_databases
+def test_a_change_is_followed_without_reading_the_other_sites_again(store, monkeypatch):
+    dtu = {"id": "dtu", "profile": "opendtu"}
+    put_site(store, id="other")
+    ingest = connect(store, dtu)
+    report_of_dtu = message("solar/a/0/yieldtotal", "1")
+    assert outcomes(ingest, report_of_dtu, message("sunledger/other/meter", GOOD)) == {"stored": 2}
+
+    read, bindings = [], roster.usable_bindings
+    monkeypatch.setattr(roster, "usable_bindings", lambda s, p: read.append(s.id) or bindings(s, p))
+    put_site(store)
+    assert outcomes(ingest, report_of_dtu) == {"unknown_topic": 1}
+    assert ingest.subscriptions == ["sunledger/#"]
+    put_site(store, id="heir", devices=[dtu])
+    assert outcomes(ingest, report_of_dtu, message("sunledger/other/meter", GOOD)) == {"stored": 2}
+    assert ingest.subscriptions == ["solar/#", "sunledger/#"]
+    assert read == ["home", "heir"]
+    assert Counter(each.key.site for each in stored(store)) == {"home": 1, "heir": 1, "other": 3}

@@ -1,89 +1,35 @@
 """No acknowledged reading is lost, and none counts twice."""
 
-import random
 import signal
 import sqlite3
 import sys
-import threading
-import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import psutil
 import pytest
 
 from monitor.store.sqlite import DATABASE_FILE
-from tests.support.brokers import Device, Mosquitto, Served
+from tests.support.brokers import INGEST, Device, Mosquitto, Served
+from tests.support.kills import kill_in_rounds
 from tests.support.native import message, stored_numbers
 from tests.support.needs import wait_until
 
-ROUNDS = 20
-MOST_MESSAGES = 100_000
-
-
-@contextmanager
-def publishing(port, login):
-    """Two gateways that never pause for long. Yields the numbers that were acknowledged."""
-    acknowledged, stop = set(), threading.Event()
-
-    def run(first):
-        with Device(port, login) as device:
-            numbers, done = {}, []
-            device.client.on_publish = lambda _client, _data, mid, *_: done.append(mid)
-            for number in range(first, MOST_MESSAGES, 2):
-                numbers[device.client.publish(*message(number), qos=1).mid] = number
-                while len(numbers) > 20 and not done and not stop.is_set():
-                    time.sleep(0.002)
-                while done:
-                    acknowledged.add(numbers.pop(done.pop()))
-                if stop.wait(0.002):
-                    return
-
-    threads = [threading.Thread(target=run, args=(first,)) for first in range(2)]
-    for thread in threads:
-        thread.start()
-    try:
-        yield acknowledged
-    finally:
-        stop.set()
-        for thread in threads:
-            thread.join()
-
-
-def kill_in_rounds(store, cli, service, port, login, victims):
-    draw = random.Random(4)
-    with publishing(port, login) as acknowledged:
-        for round_number in range(ROUNDS):
-            enough = len(acknowledged) + draw.randint(30, 200)
-            wait_until(lambda enough=enough: len(acknowledged) > enough, "traffic")
-            victim = victims[round_number % len(victims)]
-            if victim != "service":
-                wait_until(service.brokers, "the broker")[0].kill()
-            if victim != "broker":
-                service.stop(signal.SIGKILL)
-                service.start()
-            wait_until(service.healthy, f"the service, after round {round_number}")
-    wait_until(lambda: acknowledged <= set(stored_numbers(store)), "every acknowledged reading")
-    service.stop()
-    numbers = stored_numbers(store)
-    assert len(numbers) == len(set(numbers))
-    assert cli("energy", "home", "--json").json["totals"]["import_kwh"] == max(numbers) / 100
-
 
 @pytest.mark.timeout(600)
-def test_killing_the_service_the_built_in_broker_or_both(store, home, cli, login):
+def test_killing_the_service_the_built_in_broker_or_both(store, home, login):
     with Served(home) as service:
-        kill_in_rounds(store, cli, service, service.mqtt_port, login, ["service", "broker", "both"])
+        kill_in_rounds(store, service, service.mqtt_port, login, ["service", "broker", "both"] * 2)
 
 
 @pytest.mark.timeout(600)
-def test_killing_the_service_on_mosquitto(store, home, cli, login, tmp_path):
+def test_killing_the_service_on_mosquitto(store, home, login, tmp_path):
     with Mosquitto(tmp_path) as broker, Served(home, "--broker", broker.url) as service:
-        kill_in_rounds(store, cli, service, broker.port, None, ["service"])
+        kill_in_rounds(store, service, broker.port, None, ["service"] * 2)
 
 
 def test_while_the_database_is_locked_nothing_is_acknowledged(store, home, login):
     with (
-        Served(home) as service,
+        Served(home, *INGEST) as service,
         closing(sqlite3.connect(home / DATABASE_FILE, timeout=60)) as lock,
     ):
         for first, killed in ((0, False), (3000, True)):
@@ -103,7 +49,7 @@ def test_while_the_database_is_locked_nothing_is_acknowledged(store, home, login
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs another process's limits set")
 def test_when_the_disk_is_full_ingest_waits_and_then_resumes(store, home, login):
-    with Served(home) as service:
+    with Served(home, *INGEST) as service:
         process = psutil.Process(service.process.pid)
         usual = process.rlimit(psutil.RLIMIT_FSIZE)
         # Its writes now fail as on a full disk. The broker, already running, is not affected.

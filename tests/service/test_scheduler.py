@@ -3,13 +3,13 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import httpx
-from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.jobs.returns.payback import report_payback
 from monitor.service.runtime import Service
 from monitor.service.settings import Listener, Settings
 from monitor.web.server import serving
 from tests.support.books import Books
+from tests.support.metrics import value_of
 from tests.support.needs import free_port, program, wait_until
 from tests.support.sites import utc
 
@@ -27,17 +27,14 @@ def test_months_close_by_themselves_and_the_metrics_follow(store):
         return httpx.get(f"{url}metrics", trust_env=False).text
 
     def metric(name, **labels):
-        samples = (s for f in text_string_to_metric_families(scrape()) for s in f.samples)
-        return next(
-            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
-        )
+        return value_of(scrape(), name, **labels)
 
     def standing():
-        names = ("sunledger_realised", "sunledger_promised_to_date")
+        names = ("realised", "promised_to_date")
         return [Decimal(str(metric(name, site="home", currency="EUR"))) for name in names]
 
     with serving(Service(store, settings, lambda: clock[0]), settings) as url:
-        wait_until(lambda: metric("sunledger_job_runs_total", task="settle") >= 1, "a run")
+        wait_until(lambda: metric("job_runs_total", task="settle") >= 1, "a run")
         assert (books.statements(), standing()) == ([], [0, 0])
         clock[0] += timedelta(hours=1, minutes=1)
         wait_until(lambda: standing() == [34, months[0].promised], "January")
@@ -46,8 +43,8 @@ def test_months_close_by_themselves_and_the_metrics_follow(store):
     with serving(Service(store, settings, lambda: clock[0]), settings) as url:
         promised = sum(month.promised for month in months[:4])
         wait_until(lambda: standing() == [136, promised], "the months that were missed")
-        wait_until(lambda: metric("sunledger_job_runs_total", task="thin") >= 1, "every job")
-        assert metric("sunledger_job_failures_total", task="settle") == 0
+        wait_until(lambda: metric("job_runs_total", task="thin") >= 1, "every job")
+        assert metric("job_failures_total", task="settle") == 0
         failures = [
             line
             for line in scrape().splitlines()

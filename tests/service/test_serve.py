@@ -7,7 +7,7 @@ import pytest
 import trustme
 
 from tests.support.books import Books
-from tests.support.brokers import Device, Mosquitto, Served, listening
+from tests.support.brokers import INGEST, Device, Mosquitto, Served, listening
 from tests.support.native import message, stored_numbers
 from tests.support.needs import free_port, program, wait_until
 
@@ -84,7 +84,7 @@ def test_a_broker_that_outlived_its_service_is_cleared_away(home):
 
 def test_the_built_in_broker_speaks_tls(store, home, login, certificates):
     ca, certificate, key = certificates
-    with Served(home, "--mqtt-cert", certificate, "--mqtt-key", key) as service:
+    with Served(home, *INGEST, "--mqtt-cert", certificate, "--mqtt-key", key) as service:
         with Device(service.mqtt_port, login, ca_file=ca) as device:
             device.send(*map(message, range(300)))
         wait_until(lambda: len(stored_numbers(store)) == 300, "the readings")
@@ -99,9 +99,8 @@ def test_an_existing_broker_with_a_password_and_tls_may_come_and_go(
     broker = Mosquitto(tmp_path, f"password_file {users}\ncertfile {certificate}\nkeyfile {key}")
 
     def served(password):
-        return Served(
-            home, "--broker", f"mqtts://me:{password}@127.0.0.1:{broker.port}", "--ca-file", ca
-        )
+        url = f"mqtts://me:{password}@127.0.0.1:{broker.port}"
+        return Served(home, *INGEST, "--broker", url, "--ca-file", ca)
 
     def send(number):
         with Device(broker.port, {"username": "me", "password": "p@ss/1"}, ca_file=ca) as device:

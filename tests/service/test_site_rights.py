@@ -8,7 +8,7 @@ import pytest
 from monitor.service.broker_config import subjects_of
 from monitor.store.sqlite import DATABASE_FILE
 from tests.support.books import Books
-from tests.support.brokers import Device, Served
+from tests.support.brokers import INGEST, Device, Served
 from tests.support.native import message, stored_numbers
 from tests.support.needs import wait_until
 
@@ -22,7 +22,7 @@ def neighbour(store, cli):
 
 @pytest.fixture
 def service(home, login, neighbour):
-    with Served(home) as service:
+    with Served(home, *INGEST, "--role", "web") as service:
         yield service
 
 

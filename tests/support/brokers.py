@@ -16,6 +16,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from tests.support.needs import free_port, program, wait_until
 
 SUNLEDGER = [sys.executable, "-m", "monitor"]
+# For tests of the broker and ingest alone: it starts no process for the jobs.
+INGEST = ("--role", "ingest")
 
 
 def listening(port):

@@ -23,6 +23,13 @@ def series_of(text, site):
     }
 
 
+def value_of(text, name, **labels):
+    """The first sample with this name after the prefix and these labels, or None."""
+    samples = (s for family in text_string_to_metric_families(text) for s in family.samples)
+    fitting = (s for s in samples if labels.items() <= s.labels.items())
+    return next((s.value for s in fitting if s.name == f"sunledger_{name}"), None)
+
+
 def promtool(*arguments, text=None):
     command = [program("promtool"), *arguments]
     done = subprocess.run(command, input=text, text=True, capture_output=True)
