@@ -11,6 +11,7 @@ from monitor.model.errors import InputError
 TableFile = Annotated[
     Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv or .xlsx file.")
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace FILE if it exists.")]
 
 
 def save_bytes(path: Path, data: bytes) -> None:

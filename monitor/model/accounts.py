@@ -19,6 +19,8 @@ class Permission(StrEnum):
     # Its import, its export and its export credits, and nothing else.
     VIEW_METER = "view_meter"
     CHANGE_SITE = "change_site"
+    # A household's history is not its installer's to destroy.
+    ERASE_SITE = "erase_site"
     # Also a tariff of one's own.
     ADD_SITE = "add_site"
     FLEET = "fleet"
@@ -40,7 +42,7 @@ _EVERYONE = {Permission.PUBLIC, Permission.SIGNED_IN, Permission.VIEW_METER}
 _OWNERS = _EVERYONE | {Permission.VIEW_SITE, Permission.CHANGE_SITE, Permission.ADD_SITE}
 _PERMISSIONS: dict[Role | None, set[Permission]] = {
     None: {Permission.PUBLIC},
-    Role.HOUSEHOLD: _OWNERS,
+    Role.HOUSEHOLD: _OWNERS | {Permission.ERASE_SITE},
     Role.INSTALLER: _OWNERS | {Permission.FLEET},
     Role.UTILITY: _EVERYONE | {Permission.RECONCILE},
     Role.ADMIN: set(Permission),

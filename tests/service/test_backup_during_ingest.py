@@ -15,6 +15,11 @@ from tests.support.needs import wait_until
 MOST_MESSAGES = 40_000
 
 
+def is_admitted(port, login):
+    with Device(port, login) as device:
+        return device.admitted
+
+
 @pytest.mark.both_databases
 def test_a_backup_taken_during_ingest_restores_and_verifies(
     request, database, store, home, cli, tmp_path, monkeypatch
@@ -56,6 +61,9 @@ def test_a_backup_taken_during_ingest_restores_and_verifies(
             stop.set()
             publisher.join()
         wait_until(lambda: stored_numbers(store) == sent, "every reading")
+        # The backup outlives the site, whose login the running broker drops.
+        assert "too busy" not in cli("site", "erase", "home", "--yes").out
+        wait_until(lambda: not is_admitted(service.mqtt_port, login), "the login to be dropped")
 
     monkeypatch.setenv("SUNLEDGER_HOME", str(tmp_path / "restored"))
     if database == "postgresql":

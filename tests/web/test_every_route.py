@@ -20,6 +20,7 @@ ROLES = {
     "view_meter": EVERYONE,
     "view_site": OWNERS,
     "change_site": OWNERS,
+    "erase_site": {"admin", "household"},
     "add_site": OWNERS,
     "fleet": {"admin", "installer"},
     "reconcile": {"admin", "utility"},

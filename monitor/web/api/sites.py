@@ -1,26 +1,39 @@
 """Sites."""
 
-from fastapi import Request, Response, UploadFile
+from typing import Annotated
+
+from fastapi import Depends, Request, Response, UploadFile
 
 from monitor.model.documents import MAX_DOCUMENT_BYTES, decode_text
 from monitor.store.sites import site_ids
-from monitor.web.access import now_of, save_site, store_of
+from monitor.web.access import Permission, Viewer, actor_of, now_of, requires, save_site, store_of
 from monitor.web.api.shared import (
     HEAVY,
     TOML,
     Adder,
+    Body,
     Changer,
     MeterReader,
     Paging,
     Reader,
+    Word,
     answer,
     gives,
     gives_file,
     new_router,
     uploaded,
 )
+from monitor.web.site_data import ZIP, export_response
 
 router = new_router("sites")
+
+# The job makes its own record, which does not name the site.
+Eraser = Annotated[Viewer, Depends(requires(Permission.ERASE_SITE, recorded=False))]
+
+
+class Erasure(Body):
+    # The site's id once more.
+    confirm: Word
 
 
 @router.get("/sites", **gives("jobs.setup.sites.SiteSummary", many=True))
@@ -71,6 +84,21 @@ def issue_credentials(request: Request, _viewer: Changer, site_id: str) -> Respo
     from monitor.service import credentials
 
     return answer(credentials.issue_credentials(store_of(request), site_id, now_of(request)))
+
+
+@router.get("/sites/{site_id}/data.zip", dependencies=HEAVY, **gives_file(ZIP))
+def export_site(request: Request, _viewer: Reader, site_id: str) -> Response:
+    """Everything that is held of the site. As `site export`."""
+    return export_response(request, site_id)
+
+
+@router.post("/sites/{site_id}/erase", dependencies=HEAVY, **gives("jobs.operations.erase.Erased"))
+def erase_site(request: Request, _viewer: Eraser, site_id: str, body: Erasure) -> Response:
+    """Delete the site and all its data for good. `confirm` repeats its id. As `site erase`."""
+    from monitor.jobs.operations import erase
+
+    erase.check_confirmed(site_id, body.confirm)
+    return answer(erase.erase_site(store_of(request), site_id, actor_of(request), now_of(request)))
 
 
 def _save(request: Request, file: UploadFile, site_id: str | None) -> Response:

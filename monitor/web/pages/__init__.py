@@ -15,6 +15,7 @@ from monitor.web.pages import (
     messages,
     payback,
     setup,
+    site_data,
     statements,
     tariff,
     utility,
@@ -23,7 +24,7 @@ from monitor.web.pages import (
 router = APIRouter(include_in_schema=False)
 for _page in (
     *(home, payback, energy, statements, ledger, health, bills),
-    *(setup, tariff, history, devices, messages),
+    *(setup, tariff, history, devices, messages, site_data),
     *(fleet, utility, cases),
 ):
     router.include_router(_page.router)
