@@ -37,7 +37,7 @@ def noon(day):
 @contextmanager
 def scratch_store():
     with TemporaryDirectory() as folder:
-        store = Store(folder)
+        store = Store(folder, database_url="")
         try:
             put_tariff(store, FLAT)
             yield store
