@@ -12,12 +12,15 @@ from monitor.metering.events import SCALE_FACTORS, Decision, EventKind, Verdict
 from monitor.metering.outlook import FLEETING_READINGS, MUDDLE_READINGS, RETURN_WITHIN_MS, Outlook
 from monitor.metering.samples import Samples
 from monitor.metering.steps import REFRESH_MS, TIMES_PACE, Steps
+from monitor.model.calendar import HOUR_MS
 from monitor.model.energy import MILLIWH_PER_KWH
 
 # Among smaller values, one is ten times another too easily.
 _LEAST_MILLIWH = 10 * MILLIWH_PER_KWH
 # Values that differ by less than this factor are on one scale.
 _OTHER_MAGNITUDE = 3
+# After this long, the steps on either side no longer tell what the counter did meanwhile.
+_LONG_SILENCE_MS = 6 * HOUR_MS
 # Far beyond any meter, and small enough that differences and sums stay within 64 bits.
 _LARGEST_MILLI = 2**60
 _LARGEST_FACTOR = 10**9
@@ -34,7 +37,9 @@ def scale_change(steps: Steps, anchor: int, outlook: Outlook) -> ScaleChange | N
     first = anchor + 1
     while first < steps.last and steps.values[first] == 0 and not steps.daily:
         first += 1
-    for shown_by in (first, outlook.settled):
+    # A wrong value or two may come between the scales.
+    fleeting = range(first + 1, min(first + FLEETING_READINGS, outlook.settled or steps.last + 1))
+    for shown_by in (first, *fleeting, outlook.settled):
         if shown_by and not steps.swapped[anchor:shown_by].any():
             for kind, factor in SCALE_FACTORS.items():
                 if _fits(steps, anchor, shown_by, factor, outlook.horizon_ms):
@@ -57,32 +62,36 @@ def _fits(steps: Steps, anchor: int, shown_by: int, factor: int, horizon_ms: int
     rise = abs(rise) if steps.signed else rise
     if rise < -rounding or not steps.is_likely(max(rise, 0), anchor, shown_by):
         return False
-    until_ms = min(steps.time(shown_by) + RETURN_WITHIN_MS, horizon_ms)
-    last = max(int(np.searchsorted(steps.times, until_ms)) - 1, shown_by)
-    if not grew:
-        last = min(last, next(steps.levels(shown_by - 1))[1])
     elapsed_ms = steps.time(shown_by) - steps.time(anchor)
-    onward = abs(steps.rise(shown_by, last)) / max(steps.time(last) - steps.time(shown_by), 1)
-    if not grew and _was_reset(steps, shown_by, last, factor, onward * elapsed_ms):
+    onward = _onward_steps(steps, shown_by, horizon_ms)
+    paces = np.abs(steps.rises[onward]) / np.maximum(steps.gaps_ms[onward], 1)
+    # What its busier steps would make in that time. One wrong value must not decide it.
+    paced = float(np.quantile(paces, 0.75, method="lower")) * elapsed_ms if len(paces) else 0.0
+    # A counter that is reset can land there too, but goes on as fast as it got there.
+    if not grew and (abs(after) <= TIMES_PACE * paced or _outpaces(steps, onward, factor)):
         return False
     if rise <= abs(before) / 4:
         return True
-    # After a long silence the values prove little, and the pace must account for the rise.
-    earlier = steps.pace_into(anchor)
-    paced = max(earlier, 0 if steps.daily else onward * to_old) * elapsed_ms
-    within_decade = abs(before) / 2 < abs(after) * to_old < 5 * abs(before)
-    return not np.isnan(earlier) and within_decade and rise <= TIMES_PACE * paced
+    # The counter is young or the silence was long, so the values alone prove little.
+    earlier = steps.pace_into(anchor) * elapsed_ms
+    if np.isnan(earlier) or not abs(before) / 2 < abs(after) * to_old < 5 * abs(before):
+        return False
+    unwatched = grew and elapsed_ms >= _LONG_SILENCE_MS
+    return unwatched or rise <= TIMES_PACE * max(earlier, paced * to_old)
 
 
-def _was_reset(steps: Steps, first: int, last: int, factor: int, paced_milliwh: float) -> bool:
-    """A counter that is reset can land there too, but goes on as fast as it got there."""
-    if abs(steps.values[first]) <= TIMES_PACE * paced_milliwh:
-        return True
-    most = steps.most_milliwh(np.maximum(steps.gaps_ms[first:last], REFRESH_MS), 1, 1)
-    # Only a thousandth of the limit is too fine for the counter's own ticks to pass it.
-    return factor == SCALE_FACTORS[EventKind.UNIT_CHANGE] and bool(
-        (steps.rises[first:last] > most / factor).any()
-    )
+def _onward_steps(steps: Steps, first: int, horizon_ms: int) -> slice:
+    """The first of the level that begins at this reading."""
+    until_ms = min(steps.time(first) + RETURN_WITHIN_MS, horizon_ms)
+    last = int(np.searchsorted(steps.times, until_ms)) - 1
+    return slice(first, max(min(last, next(steps.levels(first - 1))[1]), first))
+
+
+def _outpaces(steps: Steps, onward: slice, factor: int) -> bool:
+    """Whether most of its rises would be beyond the site's limit on the old scale."""
+    most = steps.most_milliwh(np.maximum(steps.gaps_ms[onward], REFRESH_MS), 1, 1)
+    rises = steps.rises[onward]
+    return bool(2 * np.count_nonzero(rises > most / factor) > max(np.count_nonzero(rises), 2))
 
 
 def end_of_new_scale(steps: Steps, anchor: int, shown_by: int) -> int | None:

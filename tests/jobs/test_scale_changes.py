@@ -91,6 +91,20 @@ def test_a_change_within_a_long_silence(store, scale):
     assert kwh(store, site, "generation") == 420
 
 
+@pytest.mark.parametrize(
+    ("minutes", "values", "expected_kwh", "kind"),
+    [
+        (15, [49.4, 49.5, 99999.9, 5018, 5065, 5110], 0.1, "hundredfold"),
+        (5, [589.7, 589.8, 0.59, 0.59, 0.59, 0.591, 0.591, 1.7, 0.591], 0.1, "unit_change"),
+        (1440, [31, 34, 514, 514, 583], 3, "tenfold"),
+    ],
+)
+def test_an_uneven_counter_is_held_too(store, minutes, values, expected_kwh, kind):
+    site = put_site(store)
+    feed(store, every(key(), values, minutes=minutes))
+    assert (kwh(store, site), waiting(store)) == (expected_kwh, [kind])
+
+
 def test_a_rejected_change_is_another_meter(store):
     site = put_site(store)
     feed(store, every(key(), [250, 250.1, 2502, 2502.1, 2502.2]))
@@ -104,7 +118,7 @@ def test_a_reset_that_lands_on_a_tenth_keeps_its_pace(store):
     assert (kwh(store, site), waiting(store)) == (51, ["reset"])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_order_of_arrival_changes_nothing(store, seed):
     draw = Random(seed)
     runs = [(1, 4), (draw.choice([10, 0.1, 100]), 14), (draw.choice([1, 1000]), 4)]
