@@ -14,9 +14,9 @@ UPKEEP = [{"name": "Upkeep", "amount": 72}]
 INVERTER = {"inverter_replacement": {"after_years": 1, "cost": 90}}
 
 
-def add_site(cli, folder, **changes):
-    path = write_plan(folder, **({"running_costs": UPKEEP} | changes))
-    return cli("plan", path, "--add-site", "a", "--output", folder / "e.csv", "--json").json
+def add_site(cli, folder, changes=None, flags=()):
+    path = write_plan(folder, **({"running_costs": UPKEEP} | (changes or {})))
+    return cli("plan", path, "--add-site", "a", *flags, "--json").json
 
 
 def promised(cli):
@@ -24,27 +24,28 @@ def promised(cli):
 
 
 @pytest.mark.parametrize(
-    ("changes", "month"),
+    ("changes", "month", "by_year"),
     [
-        ({}, "2025-12"),
-        ({"assumptions": INVERTER}, "2026-03"),
-        ({"assumptions": INVERTER, "running_costs": None}, "2025-11"),
-        ({"commissioned": "2024-01-16"}, "2026-01"),
+        ({"assumptions": INVERTER, "running_costs": None}, "2025-11", [0, 90, 0]),
+        ({"assumptions": INVERTER, "commissioned": "2024-01-16"}, "2026-04", [72, 162, 72]),
     ],
 )
-def test_the_promise_has_the_plans_payback_month(cli, tmp_path, changes, month):
-    plan = add_site(cli, tmp_path, **changes)
+def test_the_promise_has_the_plans_payback_month(cli, tmp_path, changes, month, by_year):
+    plan = add_site(cli, tmp_path, changes)
     assert promised(cli)["promised_month"] == plan["simple_payback_month"] == month
+    assert [Decimal(year["running_costs"]) for year in plan["years"]] == by_year
 
 
 def test_costs_are_forecast_until_the_ledger_has_them_and_then_leave_no_gap(cli, tmp_path):
-    plan = add_site(cli, tmp_path)
+    # Repaid in the middle of a month, so that the forecast's few cents cannot tip it.
+    costs = [{"name": "System", "amount": 705}]
+    plan = add_site(cli, tmp_path, {"costs": costs}, ("--output", tmp_path / "e.csv"))
     cli("import", "a", tmp_path / "e.csv")
     cli("settle", "a")
 
     def payback():
         report = cli("payback", "a", "--as-of", "2025-01-01", "--json").json
-        assert report["promised_to_date"] == "360.00"
+        assert (report["promised_to_date"], report["promised_month"]) == ("360.00", "2025-12")
         assert sum(Decimal(each["promised"]) for each in report["months"]) == 3 * 360
         return report
 
@@ -58,7 +59,7 @@ def test_costs_are_forecast_until_the_ledger_has_them_and_then_leave_no_gap(cli,
     assert [each["forecast"] for each in paid["months"]] == [
         each["forecast"] for each in unpaid["months"]
     ]
-    assert "costs" not in paid["headline"]
+    assert paid["headline"] == "On course to pay back in 2025-12, as promised."
 
 
 def test_restating_keeps_the_costs_and_older_promises_load(cli, store, tmp_path):

@@ -88,7 +88,7 @@ class PlanReport:
 def report_plan(planned: Planned) -> PlanReport:
     appraiser, budget, notes = planned.appraiser, planned.budget, list(planned.notes)
     plan, life = appraiser.plan, appraiser.life(appraiser.own, budget)
-    measures, years = appraiser.measures(life), _years(appraiser, life)
+    measures, years = appraiser.measures(life), _years(appraiser, life, budget)
     sweeps = Sweeper(appraiser, planned.design, budget, notes.append).swept()
     notes += filter(None, [measures.irr_note, *appraiser.own.bills[0].notes])
     return PlanReport(
@@ -187,9 +187,14 @@ def _first_bills(appraiser: Appraiser) -> list[PlannedBill]:
     ]
 
 
-def _years(appraiser: Appraiser, life: Life) -> list[Year]:
+def _years(appraiser: Appraiser, life: Life, budget: Budget) -> list[Year]:
     made, used, bought, sold = (appraiser.by_year(k).round(3).tolist() for k in appraiser.own.kwh)
-    savings, running = appraiser.by_year(life.income), appraiser.by_year(life.running_costs)
+    savings = appraiser.by_year(life.income)
+    # Not from the months: an anniversary within one would share out that month's costs.
+    running = np.full(len(savings), float(budget.yearly_running_cost))
+    inverter = appraiser.plan.assumptions.inverter_replacement
+    if inverter and inverter.after_years < len(running):
+        running[inverter.after_years] += float(inverter.cost)
     balance = (savings - running).cumsum() - life.investment
     return [
         Year(
