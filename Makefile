@@ -10,8 +10,9 @@ install: .venv/.installed
 demo: .venv/.installed
 	$(BIN)/sunledger demo
 
+# Three workers keep two cores busy, since many tests wait. Their child processes share byte code.
 test: .venv/.dev-installed
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	env -u PYTHONDONTWRITEBYTECODE OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

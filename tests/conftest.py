@@ -1,11 +1,14 @@
+import gc
 import json
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import typer
 from hypothesis import HealthCheck, settings
 
+from monitor.cli import main as sunledger
 from tests.support.needs import unavailable
 from tests.support.postgres import Postgres
 from tests.support.stores import open_store
@@ -21,6 +24,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Fixtures that outlive a test must not reach the developer's own database either.
 os.environ.pop("SUNLEDGER_DATABASE_URL", None)
+# The command's own pace, which would otherwise begin with the first test that runs it.
+gc.set_threshold(200_000)
+
+# These start processes and wait for them. One begun last would leave the other workers idle.
+SLOW_FOLDERS = ("service", "deploy", "web", "simulators", "store", "jobs")
 
 
 def pytest_addoption(parser):
@@ -32,6 +40,11 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("database", ["postgresql"], indirect=True)
     elif metafunc.definition.get_closest_marker("both_databases"):
         metafunc.parametrize("database", ["sqlite", "postgresql"], indirect=True)
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {folder: rank for rank, folder in enumerate(SLOW_FOLDERS)}
+    items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
 
 
 @pytest.fixture(scope="session")
@@ -83,15 +96,21 @@ class Result(NamedTuple):
         return json.loads(self.out)
 
 
+@pytest.fixture(scope="session")
+def built_command():
+    """Built once, as in a real process. Typer would build it anew for each call."""
+    return typer.main.get_command(sunledger.build_app())
+
+
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch, built_command):
     """Runs `sunledger` in this process. Pass `code` to expect a failure."""
-    from monitor.cli.main import main
+    monkeypatch.setattr(sunledger, "build_app", lambda: built_command)
 
     def run(*arguments, code=0):
         capsys.readouterr()
         with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
+            sunledger.main([str(argument) for argument in arguments])
         result = Result(stopped.value.code or 0, *capsys.readouterr())
         assert result.code == code, result.err
         return result

@@ -187,6 +187,7 @@ def meter_of(truth):
     }
 
 
+@cache
 def real_weather(name):
     """One of the typical years that pvlib ships."""
     return read_weather((PVLIB_DATA / name).read_bytes(), name, UTC)
