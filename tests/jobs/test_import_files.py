@@ -117,6 +117,7 @@ def test_a_counter_is_metered_like_a_live_one_and_can_be_undone(load, kwh, cli):
 
 
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.both_databases
 def test_a_reissue_of_one_suffix_keeps_the_other(load, kwh, order):
     reissue = nem12("E1", 200, flag="S14", issued="20240701000000")
     for text in [nem12("E1", 100) + nem12("E2", 50), reissue][::order]:

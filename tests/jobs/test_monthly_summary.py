@@ -72,6 +72,7 @@ def test_a_month_that_is_settled_after_the_next_is_still_told(store, books, inbo
     assert months_sent(books, inbox, "2024-02", "2024-03-03") == ["2024-01"]
 
 
+@pytest.mark.both_databases
 def test_one_that_nobody_took_is_sent_again(store, books, inbox):
     set_summary(store, "home", True)
     books.settle("2024-01", utc("2024-02-02"))

@@ -84,6 +84,7 @@ def test_a_silence_that_a_backlog_fills_is_withdrawn(store, inbox):
     assert list_incidents(store, AFTER, only_open=False) == []
 
 
+@pytest.mark.both_databases
 def test_an_acknowledged_incident_is_not_announced(store, inbox):
     put_home(store, BROKEN, END)
     acknowledge(store, list_incidents(store, DURING)[0].id, DURING)

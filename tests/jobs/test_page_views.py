@@ -159,6 +159,7 @@ def ids(found):
     return [each.site for each in found.sites.items]
 
 
+@pytest.mark.both_databases
 def test_the_fleet_is_ranked_by_money_unless_currencies_differ(store, fleet):
     # At the others' 4.00 for 11 kWh, the unpriced 5.5 kWh stand between them.
     assert ids(fleet())[:5] == ["s51", "s52", "s50", "s53", "s00"]
@@ -168,6 +169,7 @@ def test_the_fleet_is_ranked_by_money_unless_currencies_differ(store, fleet):
     assert ids(fleet({"s50", "s51"})) == ["s51", "s50"]
 
 
+@pytest.mark.both_databases
 def test_the_fleet_is_searched_filtered_paged_and_cut_to_its_viewer(store, fleet):
     assert ids(fleet(search="écluse")) == ids(fleet(search="%")) == ["s07"]
     assert ids(fleet(search="timezone")) == []

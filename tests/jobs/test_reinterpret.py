@@ -37,6 +37,7 @@ def totals(store):
     return found.totals.generation_kwh, found.totals.import_kwh, found.totals.export_kwh
 
 
+@pytest.mark.both_databases
 def test_counters_follow_each_correction_and_none_is_lost(store):
     ingest = connect(store, CLAMP)
     counters = {"total": lambda n: 900_000 + 500 * n, "total_returned": lambda n: 4_000 + 100 * n}

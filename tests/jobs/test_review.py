@@ -14,6 +14,7 @@ def site(store):
     return put_site(store, connection_kw=10)
 
 
+@pytest.mark.both_databases
 def test_a_jump_counts_only_while_it_is_accepted(store, site, cli):
     feed(store, every(key(), [60.0, 60.1, 67.0, 67.1, 67.2], START))
     thin_readings(store, NOW)

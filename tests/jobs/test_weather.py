@@ -139,6 +139,7 @@ def test_a_failure_rests_the_whole_service_and_stops_no_assessment(store, servic
     assert show_weather(store, "s1").actual_hours > 5_000
 
 
+@pytest.mark.both_databases
 def test_a_place_that_is_refused_holds_no_other_up(store, service):
     sea, land = (put_site(store, id=f"s{n}", longitude=n, weather={"pvgis": True}) for n in (3, 5))
     service.answer = lambda r: (
@@ -256,6 +257,7 @@ def test_actual_weather_however_it_was_saved(store, data):
     assert (weather[Column.AIR_C] == -1.5).all()
 
 
+@pytest.mark.both_databases
 def test_files_outrank_the_site_file_and_can_be_removed(store, cli, tmp_path):
     site = put_site(store, weather={"yearly_kwh_per_kwp": 900})
     (tmp_path / "year.epw").write_text(epw())

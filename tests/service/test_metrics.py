@@ -42,6 +42,7 @@ def test_what_is_not_known_is_absent(store):
     assert series_of(scrape(store), "home") == known
 
 
+@pytest.mark.both_databases
 def test_a_month_worked_by_hand(store):
     books = Books(store)
     books.meter("2024-01", imported=200, exported=50)

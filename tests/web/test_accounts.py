@@ -69,6 +69,7 @@ def test_changing_a_password_needs_the_old_one_and_ends_other_sessions(web):
     assert [web.sign_in("household", each)[1].status_code for each in (PASSWORD, NEW)] == [403, 303]
 
 
+@pytest.mark.both_databases
 def test_a_reset_shuts_out_whoever_had_the_account(web):
     browser, program = web.browser("household"), web.program("household")
     password = secret_in(web.browser("admin").post("/admin/users/household/password"), "password")
