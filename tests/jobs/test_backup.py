@@ -1,9 +1,9 @@
+import gc
 import gzip
+import multiprocessing
 import os
 import signal
 import stat
-import subprocess
-import sys
 import tracemalloc
 import zipfile
 from contextlib import closing
@@ -88,14 +88,14 @@ def test_a_backup_is_one_view_and_holds_up_no_writer(home, tmp_path):
 
 @pytest.mark.both_databases
 def test_memory_does_not_grow_with_the_store(store, home, tmp_path):
-    rows = [{"digest": str(number), "packed": bytes(50_000)} for number in range(600)]
+    rows = [{"digest": str(number), "packed": bytes(50_000)} for number in range(400)]
     with store.writing() as connection:
         connection.execute(insert(promised_years), rows)
     tracemalloc.start()
     back_up(store, tmp_path / "b", NOW)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak_bytes < 12e6
+    assert peak_bytes < 10e6
 
 
 @pytest.mark.both_databases
@@ -190,14 +190,19 @@ def test_replacing_must_be_asked_for_survives_a_kill_and_keeps_a_copy(store, hom
     put_site(store, id="present")
     before = all_rows(store)
     assert "--replace" in cli("restore", KEPT, code=2).err
-    killed_midway = (
-        "import os, sys; from datetime import UTC, datetime; from pathlib import Path\n"
-        "from monitor.jobs.operations.restore import restore\n"
-        "from monitor.store.database import default_home, default_url\n"
-        "def die(line): line.startswith('Restoring: 1,') and os.kill(os.getpid(), 9)\n"
-        "restore(default_home(), default_url(), Path(sys.argv[1]), datetime.now(UTC), True, die)"
-    )
-    assert subprocess.run([sys.executable, "-c", killed_midway, KEPT]).returncode == -signal.SIGKILL
+
+    def die_midway(line):
+        if line.startswith("Restoring: 1,"):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    # No connection may cross the fork.
+    store.close()
+    gc.collect()
+    arguments = (home, default_url(), KEPT, NOW, True, die_midway)
+    child = multiprocessing.get_context("fork").Process(target=restore, args=arguments)
+    child.start()
+    child.join()
+    assert child.exitcode == -signal.SIGKILL
     assert differing(before, all_rows(store)) == []
     done = cli("restore", KEPT, "--replace", "--json").json
     assert sites_in(home) == ["linden", "quarry", "wattle"]

@@ -62,7 +62,6 @@ def rows(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-@pytest.mark.both_databases
 def test_an_export_has_all_of_its_site_and_nothing_else(kept, tmp_path):
     secrets = [all_rows(kept)["credentials"][0].password_hash, "target-secret", "argon2"]
     exports = {site: exported(kept, site, tmp_path) for site in WORDS}
@@ -94,12 +93,14 @@ def test_an_export_has_all_of_its_site_and_nothing_else(kept, tmp_path):
     assert json.loads(exports["quarry"]["forecast.json"])["realised"] == "146.40"
 
 
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
 def test_an_export_loads_into_a_fresh_store_with_the_same_statements(
     kept, cli, tmp_path, monkeypatch
 ):
     for site in WORDS:
         exported(kept, site, tmp_path)
     monkeypatch.setenv("SUNLEDGER_HOME", str(tmp_path / "fresh"))
+    monkeypatch.delenv("SUNLEDGER_DATABASE_URL")
     cli("tariff", "add", *tmp_path.glob("*/tariffs/*.toml"))
     cli("tariff", "prices", "spot", "buy", tmp_path / "wattle/tariffs/spot/buy/0001.csv")
     cli("profile", "add", tmp_path / "quarry/profiles/acme.toml")

@@ -179,7 +179,8 @@ def _write_records(name: str, rows: Sequence[Mapping[Any, Any]], out: _Files) ->
 def _readable(row: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
     for column, value in row.items():
         if column.endswith("_ms"):
-            yield column.removesuffix("_ms") + "_time", long.time_text(value) if value else None
+            name = "time" if column == "time_ms" else column.removesuffix("_ms") + "_time"
+            yield name, long.time_text(value) if value else None
         elif column in _JSON_COLUMNS:
             yield column, json.loads(value)
         elif column == "url":
