@@ -29,6 +29,8 @@ Cluster = Annotated[
 ]
 ItemT = TypeVar("ItemT")
 
+# Wrapping cells to the terminal takes a second for every 1,500 rows.
+_MOST_WRAPPED_ROWS = 500
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -82,23 +84,43 @@ def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:
     """Numbers go to the right, and unknown shows as a dash."""
+    listed = list(rows)
+    numeric = [
+        any(isinstance(row[index], int | float | Decimal) for row in listed)
+        for index in range(len(header))
+    ]
+    cells = [list(map(_cell, row)) for row in listed]
+    if title:
+        say(title)
+    (_print_wrapped if len(cells) <= _MOST_WRAPPED_ROWS else _print_padded)(header, cells, numeric)
+
+
+def _print_wrapped(header: Sequence[str], cells: list[list[str]], numeric: list[bool]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, name in enumerate(header):
-        if any(isinstance(row[index], int | float | Decimal) for row in listed):
+    for name, is_number in zip(header, numeric, strict=True):
+        if is_number:
             table.add_column(Text(name), justify="right", no_wrap=True)
         else:
             table.add_column(Text(name), overflow="fold")
-    for row in listed:
-        table.add_row(*(Text(_cell(value)) for value in row))
-    if title:
-        say(title)
+    for row in cells:
+        table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def _print_padded(header: Sequence[str], cells: list[list[str]], numeric: list[bool]) -> None:
+    rows = [header, *([cell.replace("\n", " ") for cell in row] for row in cells)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    form = "   ".join(
+        f"{{:{'>' if is_number else '<'}{width}}}"
+        for width, is_number in zip(widths, numeric, strict=True)
+    )
+    first, *rest = (form.format(*row) for row in rows)
+    say("\n".join(line.rstrip() for line in (first, "─" * len(first), *rest)))
 
 
 def _cell(value: object) -> str:

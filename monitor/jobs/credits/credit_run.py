@@ -1,28 +1,28 @@
 """What each account has earned in a period, for a billing system."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-
-from sqlalchemy import Connection
+from functools import cache, partial
 
 from monitor.finance.statement import Statement, Status
-from monitor.jobs.billing.spans import billing_spans
+from monitor.jobs.batches import Track
+from monitor.jobs.billing.spans import spans_under
 from monitor.metering.complete import LOOK_AHEAD_SLOTS
 from monitor.model.calendar import Period
 from monitor.model.energy import Channel
-from monitor.model.ledger import opening_balance
 from monitor.model.money import round_money
 from monitor.model.site import Site
 from monitor.reconciliation.billing import credit_price
 from monitor.store.database import Store
-from monitor.store.ledger import read_entries
+from monitor.store.ledger import opening_balances
 from monitor.store.sites import all_sites, load_site
-from monitor.store.stale import read_mark
+from monitor.store.stale import StaleMark, read_marks
 from monitor.store.statements import latest_statements
-from monitor.store.tariffs import load_snapshot
+from monitor.store.tariffs import load_snapshot, load_tariff
+from monitor.tariffs import Tariff
 
 RUN_COLUMNS = (
     *("record", "account", "site", "period_start", "period_end", "export_kwh", "price"),
@@ -70,23 +70,26 @@ class CreditRun:
     held: list[Held]
 
 
-def credit_run(store: Store, month: date, sites: Sequence[str] | None = None) -> CreditRun:
+def credit_run(
+    store: Store, month: date, sites: Sequence[str] | None = None, track: Track = iter
+) -> CreditRun:
     """From the final statements that start in a month. Any other site is held back."""
     days, credits, held = Period.month_of(month), [], []
     with store.reading() as connection:
-        chosen = (
-            all_sites(connection)
-            if sites is None
-            else [load_site(connection, s) for s in dict.fromkeys(sites)]
+        named = (
+            all_sites(connection) if sites is None else map(partial(load_site, connection), sites)
         )
-        for site in chosen:
+        chosen = {site.id: site for site in named}
+        openings, marks = opening_balances(connection, chosen), read_marks(connection, chosen)
+        frozen = cache(partial(load_snapshot, connection))
+        current = cache(partial(load_tariff, connection))
+        for site in map(chosen.__getitem__, track(list(chosen))):
             stored = latest_statements(connection, site.id, days.start)
-            current = {each.period: each for each in stored if each.status is not Status.VOID}
-            opening = opening_balance(read_entries(connection, site.id))
-            for span in billing_spans(connection, site, opening, days.end):
+            latest = {each.period: each for each in stored if each.status is not Status.VOID}
+            for span in spans_under(current, site, openings.get(site.id), days.end):
                 if span.period.start < days.start:
                     continue
-                found = _credit(connection, site, current.get(span.period))
+                found = _credit(site, latest.get(span.period), marks[site.id], frozen)
                 if isinstance(found, str):
                     held.append(Held(site.account or site.id, site.id, found))
                 else:
@@ -114,18 +117,20 @@ def run_rows(run: CreditRun) -> list[list[object]]:
     ]
 
 
-def _credit(connection: Connection, site: Site, statement: Statement | None) -> Credit | str:
+def _credit(
+    site: Site, statement: Statement | None, mark: StaleMark, tariff_of: Callable[[str], Tariff]
+) -> Credit | str:
     """Or else the reason to hold it back."""
     if statement is None:
         return "The period is not settled. Once it has ended, run `sunledger settle`."
     if not (statement.final and statement.bills and statement.inputs):
         return "Its statement is provisional, for lack of readings or prices."
     period = statement.period
-    if period.slots(site.zone).stop > read_mark(connection, site.id).from_slot - LOOK_AHEAD_SLOTS:
+    if period.slots(site.zone).stop > mark.from_slot - LOOK_AHEAD_SLOTS:
         return "Its readings or tariff have changed since it was settled. Run `sunledger settle`."
     if Channel.CONSUMPTION in statement.modelled:
         return "Its export is modelled, not metered."
-    tariff = load_snapshot(connection, statement.inputs.tariff_digest)
+    tariff = tariff_of(statement.inputs.tariff_digest)
     sold = Channel.GENERATION if tariff.file.metering.sell_all else Channel.EXPORT
     kwh, amount = statement.energy_kwh[sold], statement.bills.with_solar.export_credit
     netted = any(line.quantity == "net_import_kwh" for line in tariff.file.all_lines)
