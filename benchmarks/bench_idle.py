@@ -24,6 +24,8 @@ from tests.support.needs import wait_until
 # With 900 or more it takes in the metering at the end of a quarter-hour.
 WATCHED_S = int(sys.argv[1]) if len(sys.argv) > 1 else 300
 MOST_MB, MOST_CPU_SHARE = 300, 0.02
+# As often as a Dutch smart meter, the most talkative of the devices.
+REPORT_EVERY_S = 1
 SCRAPE_EVERY_S = 60
 
 
@@ -64,10 +66,13 @@ def main():
         store, now = Store(Path(folder, "home"), database_url=""), utc_now()
         sites = demo_sites(now.date())[:1]
         logins = load_history(store, sites, now, lambda _: None)
-        with Served(store.home) as service, live_devices(sites, logins, local_address(store)):
+        with (
+            Served(store.home) as service,
+            live_devices(sites, logins, local_address(store), REPORT_EVERY_S),
+        ):
             ready_cpu_s, _ = usage(service)
             wait_until(lambda: metric(service, "messages_total", outcome="stored"), "a reading")
-            # The second round starts the jobs' process again.
+            # If the first round left the jobs' process large, the second starts a new one.
             await_round(service, 2)
             hourly_share = (usage(service)[0] - ready_cpu_s) / 3600
             service.get(f"/sites/{sites[0].home.id}").raise_for_status()

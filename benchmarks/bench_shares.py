@@ -20,7 +20,7 @@ from tests.support.metrics import value_of
 from tests.support.sites import put_site
 
 MESSAGES = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
-MOST_HALF_TO_WHOLE = 0.9
+MOST_EIGHTH_TO_WHOLE = 0.75
 
 
 def cpu_s_per_message(folder, share):
@@ -47,7 +47,7 @@ def main():
             costs_s[count] = cpu_s_per_message(Path(folder), Share(1, count))
         ratio = costs_s[count] / costs_s[1]
         print(f"Share 1/{count}: {costs_s[count] * 1e6:.0f} us a message, {ratio:.2f} of the whole")
-    return 0 if costs_s[2] <= MOST_HALF_TO_WHOLE * costs_s[1] else 1
+    return 0 if costs_s[8] <= MOST_EIGHTH_TO_WHOLE * costs_s[1] else 1
 
 
 if __name__ == "__main__":

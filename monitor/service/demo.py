@@ -110,13 +110,24 @@ def _utility_figures(home: Home, now: datetime) -> bytes:
 
 @contextmanager
 def live_devices(
-    sites: Sequence[DemoSite], logins: dict[str, Credentials], broker: BrokerAddress
+    sites: Sequence[DemoSite],
+    logins: dict[str, Credentials],
+    broker: BrokerAddress,
+    every_s: float = 10,
 ) -> Iterator[None]:
     stop = threading.Event()
     threads = []
     for site in sites:
         login = logins[site.home.id]
-        arguments = (site.home, broker.host, broker.port, login.username, login.password, stop)
+        arguments = (
+            site.home,
+            broker.host,
+            broker.port,
+            login.username,
+            login.password,
+            stop,
+            every_s,
+        )
         threads.append(threading.Thread(target=publish_live, args=arguments, daemon=True))
         threads[-1].start()
     try:

@@ -48,7 +48,6 @@ class Scheduler:
             self._timer.shutdown()
 
     def _tick(self) -> None:
-        ran: list[str] = []
         # The service reports a store that is away.
         with suppress(OperationalError):
             for job in jobs_of(self._settings):
@@ -61,11 +60,8 @@ class Scheduler:
                     break
                 self._afresh.discard(job)
                 if outcome is not Outcome.NOT_DUE:
-                    ran.append(job)
                     self._note(turn, outcome)
-        if "assess" in ran:
-            # It may have loaded pvlib, which an idle service should not keep in memory.
-            self._worker.retire()
+        self._worker.retire_if_grown()
 
     def _note(self, turn: Turn, outcome: Outcome) -> None:
         self._metrics.job_ran(turn.job, outcome is Outcome.SUCCEEDED, turn.now)

@@ -9,8 +9,10 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import msgspec
+import psutil
 from sqlalchemy.exc import OperationalError
 
 from monitor.service.logs import start_logging
@@ -19,6 +21,9 @@ from monitor.store.database import Store
 from monitor.store.outages import describe_outage
 
 log = logging.getLogger(__name__)
+
+# It needs about 90 MB for the jobs of every look.
+_MOST_IDLE_BYTES = 125_000_000
 
 
 class Worker:
@@ -53,7 +58,14 @@ class Worker:
         except (OSError, ValueError):
             return Outcome.PUT_OFF if self._closed else Outcome.CRASHED
 
-    def retire(self) -> None:
+    def retire_if_grown(self) -> None:
+        """Any job may have loaded pvlib, which an idle service should not keep in memory."""
+        process = self._process
+        with suppress(psutil.NoSuchProcess):
+            if process and psutil.Process(process.pid).memory_info().rss > _MOST_IDLE_BYTES:
+                self._retire()
+
+    def _retire(self) -> None:
         """End the child and so free its memory. Jobs are transactions, so none is half done."""
         with self._lock:
             if self._process is not None:
@@ -63,7 +75,7 @@ class Worker:
 
     def close(self) -> None:
         self._closed = True
-        self.retire()
+        self._retire()
 
 
 def _serve_requests(home: str) -> None:

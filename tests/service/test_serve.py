@@ -7,7 +7,7 @@ import pytest
 import trustme
 
 from tests.support.books import Books
-from tests.support.brokers import INGEST, Device, Mosquitto, Served, listening
+from tests.support.brokers import INGEST, Device, Mosquitto, Served, built_in_ingest, listening
 from tests.support.native import message, stored_numbers
 from tests.support.needs import free_port, program, wait_until
 
@@ -57,15 +57,15 @@ def test_a_running_service_takes_on_a_new_site_and_ctrl_c_stops_it_all(store, ho
 
 
 @pytest.mark.parametrize("flag", ["--http-port", "--mqtt-port"])
-def test_a_taken_port_gets_its_cure(home, flag):
+def test_a_taken_port_gets_its_cure(cli, monkeypatch, flag):
+    monkeypatch.setattr("monitor.cli.commands.serve.stop_on_signals", lambda: None)
+    ports = ("--http-port", free_port(), "--mqtt-port", free_port())
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        service = Served(home, flag, taken.getsockname()[1])
-        service.start()
-        assert service.process.wait(60) == 2
-    assert f"is taken. Choose another with {flag}." in service.log.read_text()
+        refused = cli("serve", *ports, flag, taken.getsockname()[1], code=2)
+    assert f"is taken. Choose another with {flag}." in refused.err
 
 
-def test_a_broker_that_outlived_its_service_is_cleared_away(home):
+def test_a_broker_that_outlived_its_service_is_cleared_away(store, home):
     service = Served(home)
     with service:
         command = service.brokers()[0].cmdline()
@@ -76,7 +76,7 @@ def test_a_broker_that_outlived_its_service_is_cleared_away(home):
     with subprocess.Popen(command) as orphan:
         try:
             wait_until(lambda: listening(service.mqtt_port), "the orphan")
-            with service:
+            with built_in_ingest(store, port=service.mqtt_port):
                 assert orphan.poll() is not None
         finally:
             orphan.kill()

@@ -8,7 +8,7 @@ import pytest
 from monitor.service.broker_config import subjects_of
 from monitor.store.sqlite import DATABASE_FILE
 from tests.support.books import Books
-from tests.support.brokers import INGEST, Device, Served
+from tests.support.brokers import INGEST, Device, Served, built_in_ingest
 from tests.support.native import message, stored_numbers
 from tests.support.needs import wait_until
 
@@ -21,13 +21,18 @@ def neighbour(store, cli):
 
 
 @pytest.fixture
+def port(store, login, neighbour):
+    with built_in_ingest(store) as port:
+        yield port
+
+
+@pytest.fixture
 def service(home, login, neighbour):
     with Served(home, *INGEST, "--role", "web") as service:
         yield service
 
 
-def test_a_site_cannot_publish_as_another(store, service, login):
-    port = service.mqtt_port
+def test_a_site_cannot_publish_as_another(store, port, login):
     with Device(port, login, will=message(1, "home2")) as device:
         device.send(message(2, "home2"))
         device.send(message(3, "home2"), retain=True)
@@ -39,8 +44,7 @@ def test_a_site_cannot_publish_as_another(store, service, login):
     assert stored_numbers(store, "home2") == []
 
 
-def test_a_site_cannot_read_another_even_under_its_client_id(service, login, neighbour):
-    port = service.mqtt_port
+def test_a_site_cannot_read_another_even_under_its_client_id(port, login, neighbour):
     with Device(port, neighbour, "same-id", clean=False) as theirs:
         assert theirs.subscribe("sunledger/home2/#")
     with Device(port, neighbour) as theirs:

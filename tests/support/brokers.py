@@ -13,6 +13,8 @@ import psutil
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from monitor.service.runtime import Service
+from monitor.service.settings import Listener, Role, Settings
 from tests.support.needs import free_port, program, wait_until
 
 SUNLEDGER = [sys.executable, "-m", "monitor"]
@@ -101,6 +103,16 @@ class Served:
 
     def __exit__(self, *_):
         self.stop()
+
+
+@contextlib.contextmanager
+def built_in_ingest(store, **listener):
+    """The built-in broker and ingest, without the cost of a new process. Gives the port."""
+    broker = Listener(**{"port": free_port()} | listener)
+    service = Service(store, Settings(broker=broker, roles=frozenset([Role.INGEST])))
+    with service.running():
+        wait_until(lambda: service.problem is None, "ingest")
+        yield broker.port
 
 
 class Device:
