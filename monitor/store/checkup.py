@@ -76,7 +76,8 @@ def sites_changed_ms(connection: Connection) -> dict[str, int]:
 
 
 def latest_posting_ms(connection: Connection) -> int | None:
-    return connection.scalar(select(func.max(entries.c.posted_ms)))
+    time_ms: int | None = connection.scalar(select(func.max(entries.c.posted_ms)))
+    return time_ms
 
 
 def sites_unmetered_since(connection: Connection, since_ms: int) -> list[str]:

@@ -246,12 +246,10 @@ def test_a_message_from_next_week_shows_a_wrong_clock(store):
     assert check(store, "clock", NOW + 2 * DAY).findings == ()
 
 
-@pytest.mark.parametrize(
-    ("kept", "status"), [(True, "ok"), (False, "warning"), (None, "not_checked")]
-)
-def test_the_systems_own_word_on_its_clock_fails_nothing(cli, monkeypatch, kept, status):
-    monkeypatch.setattr(clocks, "kernel_is_synchronised", lambda: kept)
-    assert checks(cli, code=0)["time_service"]["status"] == status
+def test_the_systems_own_word_on_its_clock_fails_nothing(cli, monkeypatch):
+    for kept, status in ((True, "ok"), (False, "warning"), (None, "not_checked")):
+        monkeypatch.setattr(clocks, "kernel_is_synchronised", lambda kept=kept: kept)
+        assert checks(cli, code=0)["time_service"]["status"] == status
 
 
 def priced(price, more):
@@ -259,9 +257,8 @@ def priced(price, more):
     return f'id = "flat"\ncurrency = "EUR"\nlines = [{line}]\n{more}'
 
 
-@pytest.mark.parametrize(
-    ("price", "more", "changes", "fault"),
-    [
+def test_tariffs_that_run_out(store):
+    for price, more, changes, fault in [
         (1, "versions = [{ end = 2026-07-15 }]", {}, None),
         (1, "versions = [{ end = 2026-07-14 }]", {}, "no version for 2026-07-15"),
         (1, "versions = [{ end = 2025-01-01 }]", {}, "no version for 2026-06-15"),
@@ -282,31 +279,28 @@ def priced(price, more):
         ('"spot"', "[series.spot]", {}, "No 'spot' prices are loaded"),
         ('"spot"', "series.spot.otherwise = 1", {}, None),
         (1, "", {"tariff": "de-eeg", "tariff_parameters": {"unpaid_when_negative": 1}}, "exchange"),
-    ],
-)
-def test_tariffs_that_run_out(store, price, more, changes, fault):
-    put_tariff(store, priced(price, more))
-    put_site(store, **changes)
-    found = check(store, "tariffs")
-    assert found.status == ("problem" if fault else "ok"), said(found)
-    assert [fault in each for each in said(found)] == [True] * bool(fault)
+    ]:
+        put_site(store, tariff="de-eeg")
+        put_tariff(store, priced(price, more))
+        put_site(store, **changes)
+        found = check(store, "tariffs")
+        assert found.status == ("problem" if fault else "ok"), (more, changes, said(found))
+        assert [fault in each for each in said(found)] == [True] * bool(fault)
 
 
-@pytest.mark.parametrize(
-    ("rule", "end", "status"),
-    [
+def test_loaded_prices_that_run_out(store):
+    put_site(store)
+    for rule, end, status in [
         ("known_ahead = true", "2026-07-16", "ok"),
         ("known_ahead = true", "2026-07-15", "problem"),
         ("", "2026-06-16", "warning"),
         ("", "2026-06-15", "problem"),
         ("otherwise = 1", "2026-06-15", "warning"),
-    ],
-)
-def test_loaded_prices_that_run_out(store, rule, end, status):
-    put_tariff(store, priced('"spot"', f"[series.spot]\n{rule}"))
-    put_site(store)
-    load_prices(store, "flat", "spot", f"start,end,price\n2026-01-01T00:00,{end}T00:00,0.2", "csv")
-    assert check(store, "tariffs").status == status
+    ]:
+        put_tariff(store, priced('"spot"', f"[series.spot]\n{rule}"))
+        prices = f"start,end,price\n2026-01-01T00:00,{end}T00:00,0.2"
+        load_prices(store, "flat", "spot", prices, "csv", replace=True)
+        assert check(store, "tariffs").status == status, (rule, end)
 
 
 @pytest.mark.both_databases

@@ -152,7 +152,7 @@ def _deliver(targets: Sequence[Target], title: str, body: str) -> Delivery:
     for target in targets:
         sender = Apprise()
         sender.add(Apprise.instantiate(target.url) or [])
-        with LogCapture() as said:
+        with LogCapture() as said:  # type: ignore[no-untyped-call]
             # Declared as text, so that Apprise escapes it for a service that takes HTML.
             if sender.notify(body, title, body_format=NotifyFormat.TEXT):
                 sent.append(target.id)

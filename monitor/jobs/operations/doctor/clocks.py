@@ -56,7 +56,7 @@ def check_time_service() -> Outcome:
 
 def check_clock(store: Store, fleet: Fleet, clock: Callable[[], datetime]) -> Outcome:
     since_ms = epoch_ms(clock() - SILENT_AFTER)
-    findings = []
+    findings: list[Finding] = []
     with store.reading() as connection:
         posted_ms = checkup.latest_posting_ms(connection) or 0
         far_ahead = checkup.devices_rejected_as(connection, FUTURE, since_ms)

@@ -26,6 +26,7 @@ from monitor.store.sites import site_ids
 # Above this, reading every page would take more than some seconds.
 QUICK_BYTES = 300_000_000
 LEAST_FREE_BYTES = 500_000_000
+_NO_FOLDER = not_checked("There is no data folder.")
 _RESTORE = "Stop the service, keep a copy of the store, and use `sunledger restore`."
 
 
@@ -70,6 +71,8 @@ def _check_checksums(connection: Connection, place: str) -> Outcome:
 
 
 def check_disk(home: Path, on_postgresql: bool) -> Outcome:
+    if not home.is_dir():
+        return _NO_FOLDER
     free_bytes = shutil.disk_usage(home).free
     summary = f"{_size(free_bytes)} free in {home}."
     if free_bytes < LEAST_FREE_BYTES:
@@ -82,6 +85,8 @@ def check_disk(home: Path, on_postgresql: bool) -> Outcome:
 
 
 def check_secrets(home: Path) -> Outcome:
+    if not home.is_dir():
+        return _NO_FOLDER
     if os.name != "posix":
         return not_checked("On this system a file's mode does not say who may read it.")
     return looked_at(f"The modes of the files in {home}.", _exposures(home))

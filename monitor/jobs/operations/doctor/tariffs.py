@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from monitor.jobs.operations.doctor.devices import Fleet
@@ -22,7 +23,7 @@ from monitor.store.tariffs import load_tariff
 from monitor.tariffs import Account, Tariff
 from monitor.tariffs.figures import change_days
 from monitor.tariffs.plan import plan_for
-from monitor.tariffs.schema import Dated
+from monitor.tariffs.schema import Dated, TariffFile, Version
 
 NOTICE = timedelta(days=30)
 
@@ -114,5 +115,17 @@ def _price_gaps(tariff: Tariff, days: Period, today: date) -> Iterator[_Gap]:
 def _uses(site: Site, tariff: Tariff, name: str, day: date) -> bool:
     if name in site.tariff_parameters:
         return False
-    entries = plan_for(tariff, Account.of(site), Period(day, day)).entries
-    return any(entry.applies and name in entry.line.names_used() for entry in entries)
+    plan = plan_for(_narrowed(tariff, name), Account.of(site), Period(day, day))
+    return any(entry.applies for entry in plan.entries)
+
+
+@lru_cache(maxsize=64)
+def _narrowed(tariff: Tariff, name: str) -> Tariff:
+    """With only the lines that use this name: planning them all for a fleet would be slow."""
+
+    def lines_of(holder: TariffFile | Version) -> dict[str, object]:
+        return {"lines": tuple(line for line in holder.lines if name in line.names_used())}
+
+    versions = tuple(each.model_copy(update=lines_of(each)) for each in tariff.file.versions)
+    changes = lines_of(tariff.file) | {"versions": versions}
+    return replace(tariff, file=tariff.file.model_copy(update=changes))
