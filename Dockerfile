@@ -1,18 +1,21 @@
 FROM python:3.11-slim
 
 WORKDIR /src
-COPY requirements/run.txt requirements/
-RUN pip install --no-cache-dir --require-hashes --no-deps -r requirements/run.txt
+# With Dask, so that one image serves every role and workers run the very same code.
+COPY requirements/dask.txt requirements/
+RUN pip install --no-cache-dir --require-hashes --no-deps -r requirements/dask.txt
 COPY pyproject.toml README.md LICENSE ./
 COPY monitor monitor
 COPY simulators simulators
 COPY config config
+# Existing volumes belong to user 999: keep that number.
 RUN pip install --no-cache-dir --no-deps --no-build-isolation . \
-    && useradd --system --create-home --home-dir /data sunledger
+    && useradd --system --uid 999 --create-home --home-dir /data sunledger \
+    && chmod 700 /data
 
-USER sunledger
+USER 999
 WORKDIR /data
-ENV SUNLEDGER_HOME=/data
+ENV SUNLEDGER_HOME=/data PYTHONUNBUFFERED=1
 VOLUME /data
 EXPOSE 8750 1883
 HEALTHCHECK --start-period=60s \
