@@ -91,7 +91,8 @@ def _outpaces(steps: Steps, onward: slice, factor: int) -> bool:
     """Whether most of its rises would be beyond the site's limit on the old scale."""
     most = steps.most_milliwh(np.maximum(steps.gaps_ms[onward], REFRESH_MS), 1, 1)
     rises = steps.rises[onward]
-    return bool(2 * np.count_nonzero(rises > most / factor) > max(np.count_nonzero(rises), 2))
+    too_fast, moving = int((rises > most / factor).sum()), int((rises != 0).sum())
+    return 2 * too_fast > max(moving, 2)
 
 
 def end_of_new_scale(steps: Steps, anchor: int, shown_by: int) -> int | None:

@@ -2,7 +2,7 @@
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, Table, select
 
-from monitor.metering.spread import DAY_MS
+from monitor.model.calendar import DAY_MS
 from monitor.model.site import Site
 from monitor.store.tables import whole_schema
 from monitor.store.tables.health import incidents, notices
