@@ -42,6 +42,7 @@ def test_a_byte_order_mark_and_a_closing_nul_do_no_harm(store):
     assert values(store) == GOOD_VALUES
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize(
     ("payload", "outcome"),
     [
@@ -115,6 +116,7 @@ def spoil(draw, payload):
     return draw(st.one_of(st.just(payload), LEAVES))
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize("profile", SAMPLES)
 @settings(suppress_health_check=list(HealthCheck), max_examples=10)
 @given(data=st.data())

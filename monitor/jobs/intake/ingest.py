@@ -1,12 +1,12 @@
 """Storing batches of MQTT messages. No message's content can stop it."""
 
-import zlib
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from pydantic import ValidationError
 
+from monitor.jobs.intake.decoded_batch import DecodedBatch
 from monitor.jobs.intake.roster import KnownSite, Roster
 from monitor.model.device import Device
 from monitor.model.readings import Reading, ReadingFlag, SeriesKey
@@ -27,7 +27,6 @@ from monitor.sources.devices.topics import NATIVE_ROOT
 from monitor.store.counters import SITES_CHANGED, SITES_ERASED, read_counter
 from monitor.store.database import Store
 from monitor.store.devices import (
-    Rejection,
     add_rejections,
     add_series,
     device_series,
@@ -44,8 +43,6 @@ __all__ = ["OUTCOMES", "Ingest", "Message"]
 MAX_SERIES_PER_DEVICE = 400
 # At a site whose file lists no devices.
 MAX_UNLISTED_DEVICES = 200
-SAMPLES_PER_OUTCOME = 8
-SAMPLE_LENGTH = 300
 # Routes are kept for this many topics, and for so many more with each site.
 _ROUTES_KEPT = 10_000
 _ROUTES_KEPT_PER_SITE = 50
@@ -132,7 +129,7 @@ class Ingest:
         self.refresh()
         if self._landed >= _MOST_LANDED:
             self.rest()
-        batch = _Batch()
+        batch = DecodedBatch()
         try:
             self._decode(messages, batch)
             self._write(batch)
@@ -147,7 +144,7 @@ class Ingest:
         self._decoder.commit()
         return batch.counts
 
-    def _decode(self, messages: Iterable[Message], batch: "_Batch") -> None:
+    def _decode(self, messages: Iterable[Message], batch: DecodedBatch) -> None:
         routes, series_ids, decode = self._routes, self._series_ids, self._decoder.decode
         for message in messages:
             route = routes.get(message.topic)
@@ -172,7 +169,7 @@ class Ingest:
             else:
                 batch.reject(*self._blame(route, message.topic), problem, message)
 
-    def _write(self, batch: "_Batch") -> None:
+    def _write(self, batch: DecodedBatch) -> None:
         if not (batch.readings or batch.rejections or self._decoder.statuses):
             return
         series_ids, misdated = self._series_ids, self._decoder.misdated
@@ -242,7 +239,7 @@ class Ingest:
         known = self._sites[site_id].device_ids or device_id in self._series_of.get(site_id, ())
         return site_id, device_id if known else ""
 
-    def _admit(self, key: SeriesKey, batch: "_Batch") -> Rejected | None:
+    def _admit(self, key: SeriesKey, batch: DecodedBatch) -> Rejected | None:
         """Make room for a new series, or say why there is none."""
         if key in batch.new_series:
             return None
@@ -292,32 +289,6 @@ class _SiteErasedError(Exception):
     """It happened while a batch was being decoded, so the batch must be decoded again."""
 
 
-class _Batch:
-    def __init__(self) -> None:
-        self.counts = dict.fromkeys(OUTCOMES, 0)
-        self.readings: list[Reading] = []
-        # An ordered set.
-        self.new_series: dict[SeriesKey, None] = {}
-        self.rejections: dict[tuple[str, str, str, int], Rejection] = {}
-
-    def reject(self, site_id: str, device_id: str, problem: Rejected, message: Message) -> None:
-        self.counts[problem.outcome] += 1
-        topic = _sample(message.topic[:SAMPLE_LENGTH])
-        bucket = zlib.crc32(f"{topic} {problem.reason}".encode()) % SAMPLES_PER_OUTCOME
-        key = (site_id, device_id, problem.outcome, bucket)
-        earlier = self.rejections.get(key)
-        count = earlier.message_count + 1 if earlier else 1
-        payload = _sample(message.payload[:SAMPLE_LENGTH].decode(errors="replace"))
-        self.rejections[key] = Rejection(
-            *key, count, message.arrival_ms, problem.reason, topic, payload
-        )
-
-
 def _site_id_in(topic: str) -> str | None:
     root, _, rest = topic.partition("/")
     return rest.partition("/")[0] if root == NATIVE_ROOT else None
-
-
-def _sample(text: str) -> str:
-    """Text that any database will store and any terminal can show."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
