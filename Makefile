@@ -20,8 +20,12 @@ lint: .venv/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# All of them, or some: make bench ONLY="fleet idle". It goes on past a miss, and then fails.
+ONLY ?= $(patsubst benchmarks/bench_%.py,%,$(wildcard benchmarks/bench_*.py))
 bench: .venv/.dev-installed
-	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
+	@missed=; for name in $(ONLY); do echo "== $$name"; \
+	$(BIN)/python -m benchmarks.bench_$$name || missed="$$missed $$name"; done; \
+	test -z "$$missed" || { echo "Missed:$$missed"; exit 1; }
 
 # Needs uv on the PATH.
 lock:

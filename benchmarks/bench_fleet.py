@@ -68,12 +68,13 @@ def settle(month, *site_ids):
 
 def fill(count):
     """In a child, since Linux counts a parent's peak memory as its later children's too."""
-    run("-c", f"from benchmarks.bench_fleet import *; build({count})")
+    url = os.environ["SUNLEDGER_DATABASE_URL"]
+    run("-c", f"from benchmarks.bench_fleet import build; build({count}, {url!r})")
     settle(MONTHS[0])
 
 
-def build(count):
-    with closing(Store()) as store:
+def build(count, url):
+    with closing(Store(database_url=url)) as store:
         commissioned = MONTHS[0] + timedelta(14)
         add_fleet(store, count, commissioned)
         add_days(store, count, commissioned - timedelta(1), MONTHS[3])

@@ -23,7 +23,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 # Fixtures that outlive a test must not reach the developer's own database either.
-os.environ.pop("SUNLEDGER_DATABASE_URL", None)
+for name in ("SUNLEDGER_DATABASE_URL", "SUNLEDGER_BROKER", "SUNLEDGER_DASK_ADDRESS"):
+    os.environ.pop(name, None)
 # The command's own pace, which would otherwise begin with the first test that runs it.
 gc.set_threshold(200_000)
 

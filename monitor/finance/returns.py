@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pyxirr
 
-from monitor.model.vectors import Floats as Floats
+from monitor.model.vectors import Floats
 
 Amounts = Sequence[float] | Floats
 

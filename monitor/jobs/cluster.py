@@ -113,7 +113,7 @@ def _next_finished(client: Any, address: str, finished: queue.Queue[Any]) -> Any
             elif time.monotonic() - staffed_s > WORKER_WAIT_S:
                 raise InputError(
                     f"The Dask cluster at {address} has no workers. Start some with `dask worker "
-                    f"{address} --nthreads 1`. {_KEPT}"
+                    f"{address} --nthreads 1 --host HOST`. {_KEPT}"
                 ) from None
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from monitor.metering.quality import all_measured, choose, worst
 from monitor.metering.registers import divide_among_registers
-from monitor.metering.spread import Integers, apportion
+from monitor.metering.spread import apportion
 from monitor.model.calendar import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from monitor.model.energy import Channel, Intervals, Quality, SiteEnergy
+from monitor.model.vectors import Integers
 
 # Each channel's sign in a sum that comes to zero.
 _SIGNS = {

@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.metering.quality import BEST_TO_WORST
 from monitor.metering.shape import Location, slot_weights
-from monitor.model.calendar import DAY_MS as DAY_MS
 from monitor.model.calendar import HOUR_MS, MINUTE_MS, SLOT_MS
 from monitor.model.energy import Channel, Intervals, Quality
-from monitor.model.vectors import Integers as Integers
+from monitor.model.vectors import Integers
 
 # Reports are never quite punctual, so each limit on a stretch has a minute to spare.
 LONGEST_MEASURED_MS = SLOT_MS + MINUTE_MS

@@ -37,8 +37,9 @@ def _shortlists(
 ) -> Iterator[tuple[int, NDArray[np.intp]]]:
     if len(chosen) * len(latitudes) <= _MOST_PAIRS:
         everywhere = np.arange(len(latitudes))
-        in_strips = sorted(chosen, key=lambda own: (round(latitudes[own] * 2), longitudes[own]))
-        yield from ((own, everywhere) for own in in_strips)
+        strips = list(zip(np.rint(latitudes * 2).tolist(), longitudes.tolist(), strict=True))
+        for own in sorted(chosen, key=strips.__getitem__):
+            yield own, everywhere
         return
     from scipy.spatial import KDTree
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection, delete, insert, select
 
+from monitor.model.calendar import instant_of
 from monitor.store.dialects import among
 from monitor.store.tables.runs import site_failures
 from monitor.store.tables.sites import sites
@@ -49,9 +50,4 @@ def failing_sites(connection: Connection, job: str) -> set[str]:
 def read_failures(connection: Connection, job: str | None = None) -> list[SiteFailure]:
     query = select(site_failures).order_by(site_failures.c.site_id, site_failures.c.job)
     rows = connection.execute(query.filter_by(job=job) if job else query)
-    return [
-        SiteFailure(
-            row.site_id, row.job, datetime.fromtimestamp(row.failed_ms / 1000, UTC), row.error
-        )
-        for row in rows
-    ]
+    return [SiteFailure(row.site_id, row.job, instant_of(row.failed_ms), row.error) for row in rows]

@@ -1,12 +1,13 @@
 """Queries on incidents."""
 
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, insert, select, update
 
+from monitor.model.calendar import instant_of
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.incident import Incident, IncidentKind
 from monitor.model.money import from_minor, to_minor
@@ -116,7 +117,7 @@ def _incident_of(row: Row[Any]) -> Incident:
         losing_kwh_per_day=kwh(row.losing_milliwh_per_day),
         losing_money_per_day=money(row.losing_minor_per_day),
         currency=row.currency,
-        acknowledged=None if at_ms is None else datetime.fromtimestamp(at_ms / 1000, UTC),
+        acknowledged=None if at_ms is None else instant_of(at_ms),
         note=row.note,
         use_assumed=row.use_assumed,
     )

@@ -1,11 +1,11 @@
 """When each scheduled job last ran, in whichever scheduler."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection, select, update
 
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.store.dialects import upsert
 from monitor.store.tables.processes import job_runs
 
@@ -28,8 +28,8 @@ def read_job_runs(connection: Connection) -> list[JobRun]:
     return [
         JobRun(
             row.job,
-            datetime.fromtimestamp(row.start_ms / 1000, UTC),
-            None if row.success_ms is None else datetime.fromtimestamp(row.success_ms / 1000, UTC),
+            instant_of(row.start_ms),
+            None if row.success_ms is None else instant_of(row.success_ms),
             row.ended,
         )
         for row in connection.execute(_ALL)

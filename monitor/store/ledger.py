@@ -3,14 +3,14 @@
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, insert, select, update
 
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.model.ledger import Entry, EntryKind, Origin, RecurringCost, opening_balance
 from monitor.model.money import from_minor, to_minor
 from monitor.store.dialects import among
@@ -141,7 +141,7 @@ def _entry(row: Row[Any]) -> Entry:
         amount=from_minor(row.amount_minor, row.currency),
         note=row.note,
         origin=Origin(row.origin),
-        posted=datetime.fromtimestamp(row.posted_ms / 1000, UTC),
+        posted=instant_of(row.posted_ms),
         number=row.number,
         period_start=row.period_start,
         revision=row.revision,

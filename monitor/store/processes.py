@@ -1,11 +1,11 @@
 """The record of which processes serve this store."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, Select, delete, select, update
 
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import epoch_ms, instant_of
 from monitor.model.share import Share, shares_of
 from monitor.store.dialects import upsert
 from monitor.store.tables.processes import processes
@@ -98,8 +98,8 @@ def _read(connection: Connection, query: Select[*tuple[object, ...]]) -> list[Pr
             row["broker"],
             row["built_in_broker"],
             row["version"],
-            datetime.fromtimestamp(row["started_ms"] / 1000, UTC),
-            datetime.fromtimestamp(row["heartbeat_ms"] / 1000, UTC),
+            instant_of(row["started_ms"]),
+            instant_of(row["heartbeat_ms"]),
             row["problem"],
         )
         for row in connection.execute(query).mappings()

@@ -3,7 +3,7 @@
 import zlib
 from bisect import bisect_right
 from collections.abc import Collection
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.finance.promise import Promise, Promised
-from monitor.finance.returns import Floats
-from monitor.model.calendar import Period
+from monitor.model.calendar import Period, instant_of
+from monitor.model.vectors import Floats
 from monitor.store.dialects import among, upsert
 from monitor.store.tables.payback import promised_years, promises
 from monitor.store.tariffs import load_snapshot
@@ -62,7 +62,7 @@ def promise_versions(connection: Connection, site_id: str) -> list[Version]:
     return [
         Version(
             row.version,
-            datetime.fromtimestamp(row.frozen_ms / 1000, UTC),
+            instant_of(row.frozen_ms),
             _JSON.validate_json(row.document),
         )
         for row in connection.execute(query)

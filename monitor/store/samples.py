@@ -9,8 +9,9 @@ from sqlalchemy import Connection, bindparam, delete, func, select
 
 from monitor.metering.events import OPEN_MS
 from monitor.metering.samples import Samples
-from monitor.metering.spread import DAY_MS, Integers
+from monitor.model.calendar import DAY_MS
 from monitor.model.readings import ReadingFlag
+from monitor.model.vectors import Integers
 from monitor.store.dialects import upsert
 from monitor.store.tables.readings import reading_days, readings
 

@@ -88,11 +88,6 @@ def site_currency(connection: Connection, site_id: str) -> str:
     return str(connection.execute(_CURRENCY, {"site_id": site_id}).scalar_one())
 
 
-def site_with_account(connection: Connection, account: str) -> str | None:
-    site_id: str | None = connection.scalar(select(sites.c.id).where(sites.c.account == account))
-    return site_id
-
-
 def save_site(connection: Connection, site: Site, currency: str, now_ms: int) -> None:
     values = {
         "account": site.account,

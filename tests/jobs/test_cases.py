@@ -10,8 +10,11 @@ from monitor.model.errors import InputError
 from monitor.reconciliation.cases import State
 from monitor.store.cases import CaseFilter
 from monitor.store.standings import read_standings
+from monitor.store.tables import whole_schema
 from tests.support.billed_home import BilledHome, days
 from tests.support.books import FLAT, LATER, put_tariff
+
+pytestmark = pytest.mark.both_databases
 
 NEXT_DAY = LATER + timedelta(1)
 
@@ -47,7 +50,8 @@ def realised(books):
 
 def dump(store):
     with store.reading() as connection:
-        return list(connection.connection.iterdump())
+        tables = whole_schema().sorted_tables
+        return [connection.execute(t.select().order_by(*t.primary_key)).all() for t in tables]
 
 
 def test_accepting_follows_the_money_before_or_after_settling(books):

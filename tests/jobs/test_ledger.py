@@ -15,6 +15,8 @@ from monitor.model.ledger import EntryKind
 from tests.support.books import Books
 from tests.support.sites import utc
 
+pytestmark = pytest.mark.both_databases
+
 
 def standing(cli, *flags):
     report = cli("payback", "home", "--json", *flags).json

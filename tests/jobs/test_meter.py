@@ -74,6 +74,7 @@ def test_even_a_muddle_is_metered_alike_in_any_order(store, channel, kind):
         assert found[0] == found[1], seed
 
 
+@pytest.mark.both_databases
 def test_hourly_counters_give_each_hours_amount_exactly(store):
     site, draw = put_site(store), Random(1)
     hourly_wh = [draw.choice([0, 0, draw.randint(1, 5_000)]) for _ in range(24 * 20)]
@@ -101,6 +102,7 @@ def test_a_new_reading_is_metered_without_reading_the_history(store, monkeypatch
     assert kwh(store, site) == 4999
 
 
+@pytest.mark.both_databases
 def test_a_fleets_pass_leaves_the_running_slot_until_it_ends(store):
     site, readings = put_site(store), every(key(), [1, 1.1, 1.2, 1.3], "2026-06-15T10:01")
 
@@ -115,6 +117,7 @@ def test_a_fleets_pass_leaves_the_running_slot_until_it_ends(store):
     assert metered_kwh(readings[3:], "10:17") == 0.3
 
 
+@pytest.mark.both_databases
 def test_readings_that_arrive_during_metering_are_not_lost(store, monkeypatch):
     site, readings = put_site(store), every(key(), [1, 2, 3, 4])
     add(store, readings[1:3])
@@ -130,6 +133,7 @@ def test_readings_that_arrive_during_metering_are_not_lost(store, monkeypatch):
 
 
 @pytest.mark.parametrize("stage", ["meter_samples", "write_intervals"])
+@pytest.mark.both_databases
 def test_one_sites_failure_stops_no_other(store, monkeypatch, stage):
     sites = [put_site(store, id=name) for name in "abc"]
     for site in sites:
@@ -144,12 +148,13 @@ def test_one_sites_failure_stops_no_other(store, monkeypatch, stage):
         return result
 
     monkeypatch.setattr(meter, stage, second_fails)
-    assert meter_pending(store, NOW) == {"b": "ValueError('broken')"}
+    assert meter_pending(store, NOW) == {"b": "ValueError: broken"}
     assert [kwh(store, site) for site in sites] == [1, 0, 1]
     with store.reading() as connection:
         assert unmetered_sites(connection) == ["b"]
 
 
+@pytest.mark.both_databases
 def test_a_changed_site_is_metered_again(store):
     site = put_site(store, connection_kw=10)
     feed(store, every(key(), [60, 60.1, 63, 63.1]))
@@ -161,6 +166,7 @@ def test_a_changed_site_is_metered_again(store):
     assert kwh(store, site) == 3.1
 
 
+@pytest.mark.both_databases
 def test_an_import_is_metered_and_undone_in_its_own_transaction(store):
     site = put_site(store)
     add(store, every(key(source="file:1"), [60, 60.1, 160, 160.1]))

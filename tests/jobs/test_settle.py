@@ -11,6 +11,8 @@ from monitor.store import tariffs
 from tests.support.books import FLAT, LATER, Books, month, put_tariff
 from tests.support.sites import utc
 
+pytestmark = pytest.mark.both_databases
+
 HOUR = timedelta(hours=1)
 
 

@@ -11,6 +11,8 @@ from tests.support.faulty_months import put_faulty_month
 from tests.support.metering import NOW, every, everything, feed, key, kwh, slots
 from tests.support.sites import put_site, utc
 
+pytestmark = pytest.mark.both_databases
+
 
 def meter_again(store, site):
     with store.writing() as connection:

@@ -3,6 +3,8 @@ import pytest
 from monitor.store import tariffs
 from tests.support.books import Books
 
+pytestmark = pytest.mark.both_databases
+
 
 @pytest.fixture
 def books(store):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind
@@ -7,6 +8,7 @@ from monitor.store.stale import read_mark
 from tests.support.sites import put_site
 
 
+@pytest.mark.both_databases
 def test_intervals_come_back_across_midnight_and_beyond_32_bits(store):
     put_site(store)
     written = Intervals.of(95, np.array([7, 2**40, 9]))

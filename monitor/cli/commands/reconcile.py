@@ -118,7 +118,7 @@ def credit_run(
     """Each account's export credit for a settled period, with control totals."""
     from monitor.jobs.credits.credit_run import RUN_COLUMNS, credit_run, run_rows
 
-    run = credit_run(open_store(), parse_month(month, "YYYY-MM"), sites or None)
+    run = credit_run(open_store(), parse_month(month, "YYYY-MM"), sites or None, with_progress)
     if output:
         save_table(output, RUN_COLUMNS, run_rows(run), f"Credits {run.period}")
     if as_json:
@@ -155,14 +155,13 @@ def _percent(text: str, flag: str) -> float:
 
 def _bill(days: Period, texts: dict[str, str | None]) -> "Figures":
     from monitor.model.money import parse_decimal
-    from monitor.sources.utility_figures import checked_figures, kwh_step
+    from monitor.sources.utility_figures import single_bill
 
     numbers = {
         name: None if text is None else parse_decimal(text, f"--{name.replace('_', '-')}")
         for name, text in texts.items()
     }
-    step = kwh_step([[number] for name, number in numbers.items() if name.endswith("_kwh")])
-    return checked_figures(days, numbers, step, "The bill")
+    return single_bill(days, numbers)
 
 
 def _print_result(result: "Reconciled") -> None:

@@ -1,13 +1,13 @@
 """Doubtful steps, and what a person can say about a counter."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection
 
 from monitor.jobs.intake.meter import meter_pending, meter_series
 from monitor.metering.events import SCALE_FACTORS, Decision, Event, EventKind, Verdict
-from monitor.model.calendar import SLOT_MS, epoch_ms
+from monitor.model.calendar import SLOT_MS, epoch_ms, instant_of
 from monitor.model.energy import MILLIWH_PER_KWH
 from monitor.model.errors import InputError
 from monitor.model.site import Site
@@ -128,7 +128,7 @@ def _step(site: Site, stored: StoredSeries, doubt: StoredDoubt) -> Step:
     key, event = stored.key, doubt.event
 
     def local(time_ms: int) -> datetime:
-        return datetime.fromtimestamp(time_ms / 1000, UTC).astimezone(site.zone)
+        return instant_of(time_ms).astimezone(site.zone)
 
     return Step(
         doubt.id,

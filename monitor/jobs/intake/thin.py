@@ -9,9 +9,8 @@ from monitor.jobs.intake.meter import meter_pending, read_window
 from monitor.metering.judge import HINDSIGHT_MS
 from monitor.metering.outlook import RETURN_WITHIN_MS
 from monitor.metering.samples import Rules
-from monitor.metering.spread import DAY_MS
 from monitor.metering.thinning import thin_samples
-from monitor.model.calendar import epoch_ms
+from monitor.model.calendar import DAY_MS, epoch_ms
 from monitor.model.readings import ReadingFlag
 from monitor.model.site import Site
 from monitor.store.database import Store

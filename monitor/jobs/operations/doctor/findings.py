@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
+from monitor.model.calendar import instant_of
+
 MOST_FINDINGS = 10
 _MOST_NAMED = 3
 _LONGEST_QUOTE = 300
@@ -57,7 +59,7 @@ def some_sites(site_ids: Sequence[str]) -> str:
 
 def when(time: datetime | int) -> str:
     """A whole number is milliseconds since 1970."""
-    instant = datetime.fromtimestamp(time / 1000, UTC) if isinstance(time, int) else time
+    instant = instant_of(time) if isinstance(time, int) else time
     return f"{instant.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
