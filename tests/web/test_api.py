@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from datetime import UTC, datetime
 
 import pytest
 
@@ -14,8 +13,10 @@ READINGS = "start,generation_wh,import_wh,export_wh\n" + "".join(
 )
 
 
-def test_the_json_is_that_of_the_commands(web, cli):
-    web.now = datetime.now(UTC)
+def test_the_json_is_that_of_the_commands(web, cli, monkeypatch):
+    for name, module in list(sys.modules.items()):
+        if name.startswith("monitor.cli.") and hasattr(module, "now"):
+            monkeypatch.setattr(module, "now", lambda: web.now)
     client = web.program("admin")
     for path, command in {
         "/sites": "site list",
