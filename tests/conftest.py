@@ -55,11 +55,18 @@ def postgres():
 
 
 @pytest.fixture
-def database(request, monkeypatch):
+def isolation():
+    """Apart from `monkeypatch`, so that a test's `undo` cannot lead it to a real store."""
+    with pytest.MonkeyPatch.context() as patch:
+        yield patch
+
+
+@pytest.fixture
+def database(request, isolation):
     """Which one every store and child process of this test uses."""
     kind = getattr(request, "param", "sqlite")
     url = request.getfixturevalue("postgres").emptied_database() if kind == "postgresql" else ""
-    monkeypatch.setenv("SUNLEDGER_DATABASE_URL", url)
+    isolation.setenv("SUNLEDGER_DATABASE_URL", url)
     return kind
 
 
@@ -73,9 +80,9 @@ def reference_data():
 
 
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch, database):
+def home(tmp_path, isolation, database):
     """No test touches the developer's own store."""
-    monkeypatch.setenv("SUNLEDGER_HOME", str(tmp_path / "home"))
+    isolation.setenv("SUNLEDGER_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
 
 

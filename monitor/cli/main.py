@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Annotated
@@ -37,6 +38,7 @@ def _root(
     start_command_logging()
 
 
+@cache
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=Group,

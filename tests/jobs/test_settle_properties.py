@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from monitor.jobs.billing import settle_batch
 from monitor.jobs.billing.verify import verify
 from monitor.model.calendar import Period
-from monitor.store.database import Store
 from tests.support.books import LATER, Books, month
 from tests.support.brokers import SUNLEDGER
+from tests.support.stores import open_store
 
 MONTHS = [f"2024-0{number}" for number in range(4, 9)]
 kwh = st.integers(0, 400)
@@ -34,7 +34,7 @@ deliveries = st.lists(
 @given(deliveries=deliveries, tariff=st.sampled_from(["flat", "netting"]))
 def test_settling_in_steps_ends_where_settling_once_does(tmp_path_factory, deliveries, tariff):
     def run(in_steps):
-        store = Store(tmp_path_factory.mktemp("books"))
+        store = open_store(tmp_path_factory.mktemp("books"))
         books = Books(store, tariff=tariff, commissioned=date(2024, 4, 1))
         books.meter(Period(date(2024, 4, 1), date(2024, 7, 31)), 400, 600)
         if in_steps:
