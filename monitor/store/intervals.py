@@ -1,10 +1,8 @@
-"""Series and their packed intervals: 96 little-endian integers, then 96 quality bytes, a day."""
+"""Series and their packed intervals."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from itertools import compress, groupby
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, select
@@ -13,32 +11,17 @@ from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind
 from monitor.store.dialects import among, upsert
+from monitor.store.packed_days import pack_day, read_packed_days, unpack_days
 from monitor.store.stale import mark_stale
 from monitor.store.tables.intervals import interval_days, series
 
 _KEY_COLUMNS = ("site_id", "source", "channel", "kind", "part", "register", "panel_input")
-_NARROW_BYTES = SLOTS_PER_DAY * 5
 # Built once: a fleet's jobs run these for every site, and building costs more than running.
 _SERIES = select(series.c.id, series.c.rank, *(series.c[name] for name in _KEY_COLUMNS))
 _SERIES_OF_SITE = _SERIES.where(series.c.site_id == bindparam("site_id")).order_by(series.c.id)
 _COUNTED_SERIES = _SERIES.where(
     among(series.c.site_id, "site_ids"), series.c.panel_input == ""
 ).order_by(series.c.id)
-_PACKED_DAYS = (
-    select(interval_days.c.series_id, interval_days.c.day, interval_days.c.packed)
-    .where(
-        among(interval_days.c.series_id, "series_ids"),
-        interval_days.c.day.between(bindparam("first_day"), bindparam("last_day")),
-    )
-    .order_by(interval_days.c.series_id, interval_days.c.day)
-)
-_LAYOUTS = {
-    narrow: np.dtype([("milliwh", width, SLOTS_PER_DAY), ("quality", "u1", SLOTS_PER_DAY)])
-    for narrow, width in ((True, "<i4"), (False, "<i8"))
-}
-
-# One series' rows of _PACKED_DAYS.
-PackedDays = Sequence[Sequence[Any]]
 
 
 class StoredSeries(NamedTuple):
@@ -81,14 +64,6 @@ def read_intervals(
     return {series_id: unpack_days(rows, days).over(slots) for series_id, rows in found.items()}
 
 
-def read_packed_days(
-    connection: Connection, series_ids: Collection[int], days: range
-) -> dict[int, PackedDays]:
-    wanted = {"series_ids": series_ids, "first_day": days.start, "last_day": days.stop - 1}
-    found = connection.execute(_PACKED_DAYS, wanted).all()
-    return {series_id: list(rows) for series_id, rows in groupby(found, itemgetter(0))}
-
-
 def write_intervals(
     connection: Connection, stored: StoredSeries, intervals: Intervals, now_ms: int
 ) -> bool:
@@ -105,8 +80,7 @@ def write_intervals(
     rows = []
     for index in np.unique(changed // SLOTS_PER_DAY).tolist():
         day = slice(index * SLOTS_PER_DAY, (index + 1) * SLOTS_PER_DAY)
-        width = "<i4" if np.abs(milliwh[day]).max() < 2**31 else "<i8"
-        packed = milliwh[day].astype(width).tobytes() + quality[day].tobytes()
+        packed = pack_day(milliwh[day], quality[day])
         rows.append(
             {"series_id": stored.id, "day": days[index], "packed": packed, "changed_ms": now_ms}
         )
@@ -152,23 +126,6 @@ def last_changes_ms(
 
 def days_holding(slots: range) -> range:
     return range(slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY))
-
-
-def unpack_days(rows: PackedDays, days: range) -> Intervals:
-    _, numbers, packed = zip(*rows, strict=True)
-    first_slot, joined = days.start * SLOTS_PER_DAY, b"".join(packed)
-    if len(packed) == len(days) and len(joined) == len(days) * _NARROW_BYTES:
-        records = np.frombuffer(joined, _LAYOUTS[True])
-        milliwh, quality = records["milliwh"].astype(np.int64), records["quality"].copy()
-        return Intervals(first_slot, milliwh.ravel(), quality.ravel())
-    milliwh = np.zeros((len(days), SLOTS_PER_DAY), np.int64)
-    quality = np.zeros((len(days), SLOTS_PER_DAY), np.uint8)
-    for narrow, layout in _LAYOUTS.items():
-        alike = [(len(each) == _NARROW_BYTES) == narrow for each in packed]
-        records = np.frombuffer(b"".join(compress(packed, alike)), layout)
-        positions = np.fromiter(compress(numbers, alike), np.intp) - days.start
-        milliwh[positions], quality[positions] = records["milliwh"], records["quality"]
-    return Intervals(first_slot, milliwh.ravel(), quality.ravel())
 
 
 def _stored(

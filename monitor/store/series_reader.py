@@ -5,20 +5,18 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from monitor.model.energy import Intervals
+from monitor.model.energy import Channel, Intervals
 from monitor.store.intervals import (
-    PackedDays,
     StoredSeries,
     days_holding,
-    read_packed_days,
     series_by_site,
-    unpack_days,
 )
 from monitor.store.lives import known_slots_by_series
+from monitor.store.packed_days import PackedDays, read_packed_days, unpack_days
 from monitor.store.reviews import StoredDoubt, doubts_by_site
 
-# About 25 MB of packed days.
-_MOST_SERIES_AHEAD = 1000
+# About 3 MB of packed days, which is still in the processor's cache when it is used.
+_MOST_SERIES_AHEAD = 120
 
 
 class SeriesReader:
@@ -30,7 +28,7 @@ class SeriesReader:
     def __init__(self, connection: Connection, site_ids: Collection[str]) -> None:
         self.connection, self._site_ids = connection, site_ids
         self._series = series_by_site(connection, site_ids)
-        self._lives: dict[int, range] | None = None
+        self._lives: dict[int, range] = {}
         self._doubts: dict[str, list[StoredDoubt]] | None = None
         self._expected: dict[str, range] = {}
         self._ahead: dict[str, tuple[range, dict[int, PackedDays]]] = {}
@@ -42,11 +40,19 @@ class SeriesReader:
     def series(self, site_id: str) -> list[StoredSeries]:
         return self._series.get(site_id, [])
 
+    def needs_merging(self, site_id: str) -> bool:
+        """Most sites have one whole series for each channel, and do not."""
+        keys = [each.key for each in self.series(site_id)]
+        channels = {key.channel for key in keys}
+        divided = any(key.register or key.part for key in keys)
+        return divided or len(channels) < len(keys) or Channel.NET in channels
+
     def life(self, series_id: int) -> range:
         """From its first known slot to its last."""
-        if self._lives is None:
-            ids = [each.id for own in self._series.values() for each in own]
-            self._lives = known_slots_by_series(self.connection, ids)
+        if series_id not in self._lives:
+            sites = self._series if self._lives else filter(self.needs_merging, self._series)
+            ids = {series_id, *(each.id for site_id in sites for each in self._series[site_id])}
+            self._lives |= known_slots_by_series(self.connection, ids - self._lives.keys())
         return self._lives[series_id]
 
     def doubts(self, site_id: str) -> list[StoredDoubt]:

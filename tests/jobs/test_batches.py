@@ -9,8 +9,8 @@ from functools import partial
 import pytest
 
 from monitor.jobs import cluster as clustering
+from monitor.jobs.billing import batch_plans, settle_batch
 from monitor.jobs.billing import settle as settling
-from monitor.jobs.billing import settle_batch
 from monitor.jobs.billing.ledger import show_ledger
 from monitor.jobs.billing.settle import settle
 from monitor.jobs.billing.verify import verify
@@ -75,7 +75,7 @@ def failures(store):
 @pytest.mark.both_databases
 def test_batches_give_what_single_sites_get(store, one_by_one, monkeypatch):
     monkeypatch.setattr(settling, "SITES_PER_BATCH", 13)
-    monkeypatch.setattr(settle_batch, "_STATEMENTS_PER_COMMIT", 9)
+    monkeypatch.setattr(batch_plans, "_STATEMENTS_PER_COMMIT", 9)
     monkeypatch.setattr(series_reader, "_MOST_SERIES_AHEAD", 10)
     done = []
 

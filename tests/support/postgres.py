@@ -73,6 +73,7 @@ class Postgres:
             self.process = subprocess.Popen(
                 [postgres_program("postgres"), *options.split()],
                 cwd=self.folder,
+                stdout=log,
                 stderr=log,
                 start_new_session=True,
                 **self._as,

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from monitor.finance.promise import Promise
 from monitor.finance.standing import Standing, advanced
+from monitor.finance.statement import Statement
 from monitor.jobs.batches import Outcome
 from monitor.jobs.billing.draft import Drafter
 from monitor.jobs.billing.period_energy import slots_around
@@ -34,6 +35,9 @@ from monitor.store.statements import (
 )
 from monitor.store.tariffs import load_tariff
 
+# Bounds memory, and the time for which ingest waits, when sites have years to catch up on.
+_STATEMENTS_PER_COMMIT = 400
+
 
 @dataclass
 class Prepared:
@@ -53,8 +57,11 @@ class Prepared:
 
 def plan_sites(
     connection: Connection, site_ids: Collection[str], run: Run, outcome: Outcome[Any]
-) -> Iterator[Prepared]:
-    """A site that fails is noted in `outcome`, and one that has been erased is passed over."""
+) -> Iterator[list[Prepared]]:
+    """As many at a time as one commit should write.
+
+    A site that fails is noted in `outcome`, and one that has been erased is passed over.
+    """
     return _Batch(connection, site_ids, run, outcome).plans()
 
 
@@ -70,7 +77,7 @@ class _Batch:
         self._changed_ms: dict[tuple[str, range], int] = {}
         self._make_planners(site_ids)
 
-    def plans(self) -> Iterator[Prepared]:
+    def plans(self) -> Iterator[list[Prepared]]:
         connection, planners = self._connection, self._planners
         by_since: dict[date, list[str]] = defaultdict(list)
         for site_id, planner in planners.items():
@@ -80,14 +87,28 @@ class _Batch:
             documents |= latest_documents(connection, site_ids, since)
         standings = counted_standings(connection, planners)
         promises = promise_documents(connection, self._first_slots)
-        for site_id in list(planners):
-            prepared = None
+        latest: dict[str, list[Statement]] = {}
+        for site_id in planners:
             with self._outcome.contained(site_id):
-                latest = [parse_statement(each) for each in documents.pop(site_id, ())]
-                plan = planners.pop(site_id).plan(latest)
-                prepared = self._prepare(plan, *standings[site_id], promises.pop(site_id, ""))
-            if prepared:
-                yield prepared
+                latest[site_id] = [parse_statement(each) for each in documents.pop(site_id, ())]
+        for plans in self._in_commits(latest):
+            prepared = []
+            for site_id, plan in plans.items():
+                with self._outcome.contained(site_id):
+                    promised = promises.pop(site_id, "")
+                    prepared.append(self._prepare(plan, *standings[site_id], promised))
+            yield prepared
+
+    def _in_commits(self, latest: dict[str, list[Statement]]) -> Iterator[dict[str, Plan]]:
+        plans, statement_count = {}, 0
+        for site_id in list(latest):
+            with self._outcome.contained(site_id):
+                plan = plans[site_id] = self._planners.pop(site_id).plan(latest.pop(site_id))
+                statement_count += len(plan.drafts)
+            if statement_count >= _STATEMENTS_PER_COMMIT:
+                yield plans
+                plans, statement_count = {}, 0
+        yield plans
 
     def _make_planners(self, site_ids: Collection[str]) -> None:
         connection, reader, now = self._connection, self._reader, self._run.now

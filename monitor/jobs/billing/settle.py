@@ -29,7 +29,7 @@ __all__ = ["Settled", "accept_estimates", "settle", "settle_due", "totals_by_cur
 
 log = logging.getLogger(__name__)
 
-SITES_PER_BATCH = 200
+SITES_PER_BATCH = 400
 _SHIPPED_TARIFFS = "shipped_tariffs_checksum"
 # A fleet's month is one line in the log, not a line for each site.
 _MOST_SITES_LOGGED = 20

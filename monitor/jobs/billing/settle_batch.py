@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import chain
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
@@ -23,8 +24,6 @@ from monitor.store.standings import refresh_standing, save_standings, standing_c
 from monitor.store.statements import save_statements
 from monitor.store.tariffs import snapshot
 
-# Bounds memory, and the time for which ingest waits, when sites have years to catch up on.
-_STATEMENTS_PER_COMMIT = 400
 _RETRY_AFTER_FAILURE_MS = 3_600_000
 
 
@@ -44,16 +43,9 @@ class Settled:
 
 def settle_batch(run: Run, store: Store, site_ids: Collection[str]) -> Outcome[Settled]:
     outcome: Outcome[Settled] = Outcome()
-    waiting: list[Prepared] = []
-    statement_count = 0
     with store.reading() as connection:
         for prepared in plan_sites(connection, site_ids, run, outcome):
-            waiting.append(prepared)
-            statement_count += len(prepared.statement_rows)
-            if statement_count >= _STATEMENTS_PER_COMMIT:
-                _commit(store, waiting, run, outcome)
-                waiting, statement_count = [], 0
-    _commit(store, waiting, run, outcome)
+            _commit(store, prepared, run, outcome)
     if failed := outcome.errors.keys() - outcome.results.keys():
         retry_ms = epoch_ms(run.now) + _RETRY_AFTER_FAILURE_MS
         with store.writing(failed) as connection:
@@ -97,7 +89,7 @@ def _commit_together(
         marks = read_marks(connection, site_ids)
         current = [each for each in batch if marks.get(each.site_id) == each.plan.mark]
         if overtaken := marks.keys() - {each.site_id for each in current}:
-            current += plan_sites(connection, overtaken, run, outcome)
+            current += chain.from_iterable(plan_sites(connection, overtaken, run, outcome))
         _write(connection, current)
         adjustments = _follow_cases(connection, current, run)
     for each in current:

@@ -63,7 +63,7 @@ def read_site_energy(connection: Connection, site: Site, slots: range) -> SiteEn
 
 def merged_energy(reader: SeriesReader, site: Site, slots: range) -> SiteEnergy:
     stored = reader.series(site.id)
-    if not _need_merging(stored):
+    if not reader.needs_merging(site.id):
         feeds = _feeds(stored, reader.intervals(site.id, slots), slots, [slots] * len(stored))
         return SiteEnergy(slots, {feed.key.channel: feed.intervals for feed in feeds})
     lives = [reader.life(each.id) for each in stored]
@@ -77,7 +77,7 @@ def merged_energy(reader: SeriesReader, site: Site, slots: range) -> SiteEnergy:
 
 def slots_to_read(reader: SeriesReader, site_id: str, slots: range) -> range:
     """What `merged_energy` asks for first."""
-    margin = _NEAR_SLOTS * _need_merging(reader.series(site_id))
+    margin = _NEAR_SLOTS * reader.needs_merging(site_id)
     return range(slots.start - margin, slots.stop + margin)
 
 
@@ -135,12 +135,6 @@ def report_energy(store: Store, site_id: str, now: datetime) -> EnergyReport:
             )
         )
     return EnergyReport(site.id, EnergyTotals(**_totals_kwh(energies)), tuple(periods), waiting)
-
-
-def _need_merging(stored: Sequence[StoredSeries]) -> bool:
-    channels = {each.key.channel for each in stored}
-    divided = any(each.key.register or each.key.part for each in stored)
-    return divided or len(channels) < len(stored) or Channel.NET in channels
 
 
 def _feeds(
