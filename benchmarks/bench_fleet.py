@@ -14,6 +14,7 @@ import time
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks.live_fleet import MESSAGES_PER_S, ingest_while_settling
@@ -45,6 +46,12 @@ _BYTES = {
 }
 
 
+class Fleet(NamedTuple):
+    count: int
+    home: Path
+    url: str
+
+
 class Used(NamedTuple):
     wall_s: float
     cpu_s: float
@@ -66,10 +73,14 @@ def settle(month, *site_ids):
     return run("-m", "monitor", "settle", *site_ids, "--through", month_label(month), "--json")
 
 
-def fill(count):
+def use(fleet):
+    os.environ.update(SUNLEDGER_HOME=str(fleet.home), SUNLEDGER_DATABASE_URL=fleet.url)
+
+
+def fill(fleet):
     """In a child, since Linux counts a parent's peak memory as its later children's too."""
-    url = os.environ["SUNLEDGER_DATABASE_URL"]
-    run("-c", f"from benchmarks.bench_fleet import build; build({count}, {url!r})")
+    use(fleet)
+    run("-c", f"from benchmarks.bench_fleet import build; build({fleet.count}, {fleet.url!r})")
     settle(MONTHS[0])
 
 
@@ -80,8 +91,10 @@ def build(count, url):
         add_days(store, count, commissioned - timedelta(1), MONTHS[3])
 
 
-def time_a_month(count):
+def time_a_month(fleet):
     """Also seconds a site, without start-up, which would flatter the larger fleet."""
+    use(fleet)
+    count = fleet.count
     start_up_s = min(settle(MONTHS[0], site_id(0)).wall_s for _ in range(3))
     used = settle(MONTHS[1])
     finals = [each["final"] for each in json.loads(used.output)]
@@ -97,22 +110,27 @@ def bytes_per_interval(store, kind):
 
 
 def measure(kind, folder):
-    per_site_s = {}
     with ExitStack() as stack:
         server = stack.enter_context(Postgres(durable=True)) if kind == "postgresql" else None
-        for count in (SMALL, LARGE):
-            os.environ["SUNLEDGER_HOME"] = str(folder / str(count))
-            os.environ["SUNLEDGER_DATABASE_URL"] = server.new_database() if server else ""
-            fill(count)
-            used, per_site_s[count] = time_a_month(count)
+        # Small fleets before and after, since the machine's speed drifts over seconds.
+        fleets = [
+            Fleet(count, folder / str(number), server.new_database() if server else "")
+            for number, count in enumerate((SMALL, SMALL, LARGE, SMALL, SMALL))
+        ]
+        for fleet in fleets:
+            fill(fleet)
+        os.sync()
+        timed = [time_a_month(fleet) for fleet in fleets]
+        used, large_s = timed.pop(2)
+        use(fleets[2])
         peer = run("-c", _PEER.format(MONTHS[1]))
         store = stack.enter_context(closing(Store()))
-        size, growth = bytes_per_interval(store, kind), per_site_s[LARGE] / per_site_s[SMALL]
+        size, growth = bytes_per_interval(store, kind), large_s / fmean(each for _, each in timed)
         print(
             f"{kind}: {LARGE:,} sites in {used.wall_s:.1f} s (under {MOST_S}), {used.cpu_s:.1f} s "
             f"of CPU, {used.wall_s / peer.wall_s:.1f} times reading their intervals\n"
             f"  {used.peak_mb:.0f} MB (under {MOST_MB}), {size:.2f} bytes an interval (at most "
-            f"{MOST_BYTES_PER_INTERVAL})\n  {per_site_s[LARGE] * 1000:.2f} ms a site, "
+            f"{MOST_BYTES_PER_INTERVAL})\n  {large_s * 1000:.2f} ms a site, "
             f"{growth:.2f} times that at {SMALL:,} (at most {MOST_GROWTH})",
             flush=True,
         )

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from monitor.service.aside import IDLE_S
 from monitor.service.broker import local_address
 from monitor.service.demo import demo_sites, live_devices, load_history
 from monitor.service.runtime import utc_now
@@ -49,6 +50,15 @@ def await_round(service, number):
         time.sleep(2)
 
 
+def use_the_pages(service, site_id):
+    """What they load must not stay for good."""
+    for page in ("", "/energy", "/health", "/statements"):
+        service.get(f"/sites/{site_id}{page}").raise_for_status()
+    service.get(f"/api/v1/sites/{site_id}/payback").raise_for_status()
+    service.get(f"/api/v1/sites/{site_id}/health").raise_for_status()
+    time.sleep(IDLE_S + 5)
+
+
 def watch(service):
     """The share of a core, and the memory of each process when their sum was largest."""
     began_s, (began_cpu_s, most) = time.monotonic(), usage(service)
@@ -75,7 +85,7 @@ def main():
             # If the first round left the jobs' process large, the second starts a new one.
             await_round(service, 2)
             hourly_share = (usage(service)[0] - ready_cpu_s) / 3600
-            service.get(f"/sites/{sites[0].home.id}").raise_for_status()
+            use_the_pages(service, sites[0].home.id)
             stored = metric(service, "messages_total", outcome="stored")
             share, megabytes = watch(service)
             stored = metric(service, "messages_total", outcome="stored") - stored

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.model.vectors import Flags
+from monitor.model.heavy import heavy
+from monitor.model.vectors import Flags, Floats
 from monitor.solar.baseline import TypicalGeneration
 from monitor.solar.days import DailyEnergy
 from monitor.solar.outlook import Outlook
@@ -27,8 +28,6 @@ def facing_as_seen(outlook: Outlook, energy: DailyEnergy, healthy: Flags) -> Typ
     ]
     if sum(len(each) > 0 for each in clearest) not in _USEFUL_MONTHS:
         return model
-    from scipy.optimize import nnls
-
     # Output is nearly linear in the direction that the panels face, so four planes span them all.
     planes = ((0, 180), (45, 180 if model.site.latitude >= 0 else 0), (45, 90), (45, 270))
     chosen = np.concatenate(clearest)
@@ -36,13 +35,21 @@ def facing_as_seen(outlook: Outlook, energy: DailyEnergy, healthy: Flags) -> Typ
         days.by_solar_hour(Outlook(days, _turned(model, *plane)).clear_slot_kwh)[chosen].ravel()
         for plane in planes
     ]
-    weights = nnls(np.transpose(columns), energy.hourly_kwh[chosen].ravel())[0]
+    weights = _best_weights(np.transpose(columns), energy.hourly_kwh[chosen].ravel())
     tilts, azimuths = np.radians(planes).T
     level = np.sin(tilts) * np.exp(1j * azimuths) @ weights
     tilt = round(np.degrees(np.arctan2(abs(level), np.cos(tilts) @ weights)))
     azimuth = round(np.angle(level, deg=True)) % 360
     basis = f"{model.basis.rstrip('.')}, on a roof that seems to face {azimuth}° at {tilt}°."
     return replace(_turned(model, tilt, azimuth), basis=basis)
+
+
+@heavy
+def _best_weights(columns: Floats, wanted: Floats) -> Floats:
+    from scipy.optimize import nnls
+
+    weights: Floats = nnls(columns, wanted)[0]
+    return weights
 
 
 def _turned(model: TypicalGeneration, tilt: float, azimuth: float) -> TypicalGeneration:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.model.calendar import DAYS_PER_YEAR, SLOTS_PER_HOUR
 from monitor.model.energy import MILLIWH_PER_KWH
+from monitor.model.heavy import heavy
 from monitor.model.vectors import Flags, Floats
 from monitor.model.weather import HOURS_PER_DAY, Column
 from monitor.solar.baseline import TypicalGeneration, place_of
@@ -129,6 +130,11 @@ class Outlook:
 
 @lru_cache(maxsize=256)
 def _altitude_km(latitude: float, longitude: float) -> float:
+    return _look_up_altitude_km(latitude, longitude)
+
+
+@heavy
+def _look_up_altitude_km(latitude: float, longitude: float) -> float:
     from pvlib.location import lookup_altitude
 
     return max(float(lookup_altitude(latitude, longitude)), 0) / 1000

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.model.array import Array
+from monitor.model.heavy import heavy
 from monitor.model.vectors import Floats
 from monitor.model.weather import Column, Weather
 from monitor.solar.climate import with_usual_air
@@ -21,6 +22,7 @@ def orientation(array: Array, latitude: float) -> tuple[float, float]:
     return tilt, towards_equator if array.azimuth is None else array.azimuth
 
 
+@heavy
 def dc_w_per_kwp(
     weather: Weather, latitude: float, longitude: float, tilt: float, azimuth: float
 ) -> Floats:
@@ -58,6 +60,7 @@ def dc_w_per_kwp(
     return power
 
 
+@heavy
 def ac_w(array: Array, dc_w: Floats) -> Floats:
     """Through the inverter, which is less efficient at low load and clips at its rating."""
     from pvlib import inverter

@@ -5,12 +5,14 @@ import re
 import socket
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import uvicorn
 
 from monitor.jobs.access.users import any_accounts
 from monitor.model.errors import InputError
+from monitor.model.heavy import heavy_calls_by
+from monitor.service.aside import Aside
 from monitor.service.ports import LOOPBACK, is_loopback, listen, reachable
 from monitor.service.runtime import Service
 from monitor.service.settings import Role, Settings
@@ -37,7 +39,12 @@ def serving(
             f"With no account, anybody who reached {public_url or settings.http_host} could read "
             "and change everything. First run `sunledger user add NAME --role admin`."
         )
-    with listen(settings.http_host, settings.http_port, "http") as listener, service.running():
+    with (
+        listen(settings.http_host, settings.http_port, "http") as listener,
+        service.running(),
+        closing(Aside()) as aside,
+        heavy_calls_by(aside.run),
+    ):
         config = uvicorn.Config(
             build_app(service, exposure),
             log_config=None,

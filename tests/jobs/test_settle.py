@@ -17,7 +17,7 @@ HOUR = timedelta(hours=1)
 
 
 @pytest.fixture(autouse=True)
-def books_stay_sound(store):
+def books_stay_sound(store, monkeypatch):
     yield
     assert [problem for audit in verify(store, LATER) for problem in audit.problems] == []
 
