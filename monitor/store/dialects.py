@@ -1,7 +1,7 @@
 """The few pieces of SQL that the two databases write differently."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Dialect, String, Table, TypeDecorator, bindparam
@@ -11,14 +11,24 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import NullType
 
+Upsert = sqlite.Insert | postgresql.Insert
+
 
 def is_postgresql(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
 
 
-def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+def upsert(connection: Connection, table: Table) -> Upsert:
     """An INSERT that takes an ON CONFLICT clause."""
     return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
+
+
+def once_per_database(
+    table: Table, build: Callable[[Upsert], Upsert]
+) -> Callable[[Connection], Upsert]:
+    """An upsert for a hot path, where building it costs several times more than running it."""
+    built = {False: build(sqlite.insert(table)), True: build(postgresql.insert(table))}
+    return lambda connection: built[is_postgresql(connection)]
 
 
 def among(column: ColumnElement[Any], values: Collection[Any] | str) -> ColumnElement[bool]:

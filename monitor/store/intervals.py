@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, func, select
 from monitor.model.calendar import SLOTS_PER_DAY
 from monitor.model.energy import Channel, Intervals
 from monitor.model.readings import SeriesKey, SeriesKind
-from monitor.store.dialects import among, upsert
+from monitor.store.dialects import among, once_per_database
 from monitor.store.packed_days import pack_day, read_packed_days, unpack_days
 from monitor.store.stale import mark_stale
 from monitor.store.tables.intervals import interval_days, series
@@ -22,6 +22,13 @@ _SERIES_OF_SITE = _SERIES.where(series.c.site_id == bindparam("site_id")).order_
 _COUNTED_SERIES = _SERIES.where(
     among(series.c.site_id, "site_ids"), series.c.panel_input == ""
 ).order_by(series.c.id)
+_SAVE_DAYS = once_per_database(
+    interval_days,
+    lambda insert: insert.on_conflict_do_update(
+        index_elements=["series_id", "day"],
+        set_={"packed": insert.excluded.packed, "changed_ms": insert.excluded.changed_ms},
+    ),
+)
 
 
 class StoredSeries(NamedTuple):
@@ -84,11 +91,7 @@ def write_intervals(
         rows.append(
             {"series_id": stored.id, "day": days[index], "packed": packed, "changed_ms": now_ms}
         )
-    insert = upsert(connection, interval_days)
-    fresh = {"packed": insert.excluded.packed, "changed_ms": insert.excluded.changed_ms}
-    connection.execute(
-        insert.on_conflict_do_update(index_elements=["series_id", "day"], set_=fresh), rows
-    )
+    connection.execute(_SAVE_DAYS(connection), rows)
     if not stored.key.panel_input:
         mark_stale(connection, stored.key.site, whole.start + int(changed[0]))
     return True

@@ -35,7 +35,13 @@ _RAW_BEFORE = (
     select(readings.c.time_ms)
     .where(_OWN, readings.c.time_ms < bindparam("before"))
     .order_by(readings.c.time_ms.desc())
-    .limit(2)
+    .limit(1)
+)
+_LAST_PACKED_DAY = select(func.max(reading_days.c.day)).where(
+    reading_days.c.series_id == bindparam("series_id")
+)
+_LAST_BEFORE = select(
+    *(each.scalar_subquery() for each in (_RAW_BEFORE, _RAW_BEFORE.offset(1), _LAST_PACKED_DAY))
 )
 _PACKED = (
     select(reading_days.c.packed)
@@ -62,7 +68,11 @@ def read_samples(
 
 def times_before(connection: Connection, series_id: int, before_ms: int) -> tuple[int, int]:
     """When the last reading before a time was taken, and the one before that; 0 if never."""
-    times = [*connection.scalars(_RAW_BEFORE, {"series_id": series_id, "before": before_ms}), 0, 0]
+    wanted = {"series_id": series_id, "before": before_ms}
+    last, earlier, packed_day = connection.execute(_LAST_BEFORE, wanted).one()
+    times = [last or 0, earlier or 0]
+    if packed_day is None or packed_day < times[1] // DAY_MS:
+        return times[0], times[1]
     for day in connection.scalars(_LATEST_PACKED, _days(series_id, times[1], before_ms)).all():
         packed_ms = _unpack(day).time_ms
         times += packed_ms[packed_ms < before_ms][-2:].tolist()

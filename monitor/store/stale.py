@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, case, select, update
 
-from monitor.store.dialects import among, upsert
+from monitor.store.dialects import Upsert, among, once_per_database
 from monitor.store.tables.sites import stale
 
 
@@ -15,18 +15,23 @@ class StaleMark(NamedTuple):
     mark_count: int
 
 
-def mark_stale(connection: Connection, site_id: str, from_slot: int = 0) -> None:
-    """Call it in the transaction that changes the site's energy, tariff or facts."""
-    insert = upsert(connection, stale).values(
-        site_id=site_id, from_slot=from_slot, due_ms=0, mark_count=1
-    )
-    already = stale.c.from_slot <= from_slot
+def _keeping_the_earlier(insert: Upsert) -> Upsert:
+    already = stale.c.from_slot <= insert.excluded.from_slot
     changes = {
-        "from_slot": case((already, stale.c.from_slot), else_=from_slot),
+        "from_slot": case((already, stale.c.from_slot), else_=insert.excluded.from_slot),
         "due_ms": case((already, stale.c.due_ms), else_=0),
         "mark_count": stale.c.mark_count + 1,
     }
-    connection.execute(insert.on_conflict_do_update(index_elements=["site_id"], set_=changes))
+    return insert.on_conflict_do_update(index_elements=["site_id"], set_=changes)
+
+
+_MARK = once_per_database(stale, _keeping_the_earlier)
+
+
+def mark_stale(connection: Connection, site_id: str, from_slot: int = 0) -> None:
+    """Call it in the transaction that changes the site's energy, tariff or facts."""
+    row = {"site_id": site_id, "from_slot": from_slot, "due_ms": 0, "mark_count": 1}
+    connection.execute(_MARK(connection), row)
 
 
 def mark_all_stale(connection: Connection) -> None:

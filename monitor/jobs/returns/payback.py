@@ -31,7 +31,7 @@ __all__ = ["Payback", "forecast_due", "forecast_sites", "report_payback", "store
 _JSON = TypeAdapter(Payback)
 _FRESH_FOR, _RETRY_AFTER = timedelta(days=7), timedelta(hours=6)
 # Other jobs wait meanwhile, so a large fleet is worked off over many runs.
-_MOST_SITES_A_RUN, _MOST_SITES_A_CLUSTER_RUN = 30, 500
+_MOST_SITES_A_RUN, _MOST_SITES_A_CLUSTER_RUN = 30, 2000
 _SITES_PER_BATCH = 10
 
 
