@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from statistics import mode
 from typing import NamedTuple
 
 from monitor.model.calendar import DAY_MS, HOUR_MS, MINUTE_MS
@@ -38,6 +39,8 @@ class Clock(NamedTuple):
     offset_ms: int = NO_OFFSET
     # The end of a range such as 00:00-00:15.
     until_ms: int | None = None
+    # The other way to read it, where a range's end could be an offset.
+    otherwise: "Clock | None" = None
 
 
 @lru_cache(maxsize=4096)
@@ -50,9 +53,35 @@ def read_clock(text: str) -> Clock | None:
         # In 06:00-07:00 the second half could be an offset, but offsets follow seconds.
         if start and end and (not single or text.count(":") <= 2 or text.count(":") == 4):
             length_ms = (end.ms - start.ms) % DAY_MS
+            ranged = Clock(start.ms, start.offset_ms, start.ms + (length_ms or DAY_MS))
             if not single or 0 < length_ms <= HOUR_MS or mark[0] != "-":
-                return Clock(start.ms, start.offset_ms, start.ms + (length_ms or DAY_MS))
+                return ranged._replace(otherwise=single)
+            return single._replace(otherwise=ranged)
     return single
+
+
+def read_alike(clocks: Sequence[Clock]) -> Sequence[Clock]:
+    """One column's, each read as most are.
+
+    Among offsets, 04:00-05:00 has one too. Among ranges, 01:45-03:00 spans a change of the clocks.
+    """
+    lengths_ms = [clock.until_ms - clock.ms for clock in clocks if clock.until_ms]
+    if 2 * len(lengths_ms) > len(clocks):
+        return [
+            _as_range(clock, mode(lengths_ms)) if not clock.until_ms else clock for clock in clocks
+        ]
+    offsets_ms = {clock.offset_ms for clock in clocks} - {NO_OFFSET}
+    return [
+        other if (other := clock.otherwise) and other.offset_ms in offsets_ms else clock
+        for clock in clocks
+    ]
+
+
+def _as_range(clock: Clock, usual_ms: int) -> Clock:
+    if not (ranged := clock.otherwise) or not ranged.until_ms:
+        return clock
+    changed = (ranged.until_ms - ranged.ms - usual_ms) % DAY_MS in (HOUR_MS, DAY_MS - HOUR_MS)
+    return ranged._replace(until_ms=ranged.ms + usual_ms) if changed else ranged
 
 
 def _single(text: str) -> Clock | None:

@@ -1,6 +1,7 @@
 """Which columns tell the time, and what they say, still as written."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +15,7 @@ from monitor.sources.files.clocks import (
     NO_OFFSET,
     Clock,
     is_stamp,
+    read_alike,
     read_clock,
     split_range,
     split_stamps,
@@ -223,7 +225,10 @@ def _order(
         ) from None
 
 
-def _set_clocks(stamps: Stamps, clocks: list[Clock], places: Integers, column: Column) -> Stamps:
+def _set_clocks(
+    stamps: Stamps, clocks: Sequence[Clock], places: Integers, column: Column
+) -> Stamps:
+    clocks = read_alike(clocks)
     clock_ms = np.array([clock.ms for clock in clocks])[places]
     offset_ms = np.array([clock.offset_ms for clock in clocks])[places]
     if re.search(r"\b(utc|gmt)\b(?! ?[-+] ?\d)", words.fold(column.name)):

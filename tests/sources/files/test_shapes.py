@@ -2,7 +2,7 @@
 # ruff: noqa: E501
 
 import json
-from datetime import UTC, timedelta
+from datetime import UTC, timedelta, timezone
 from itertools import groupby
 
 import pytest
@@ -30,6 +30,12 @@ SHAPES = {
         lambda r: "\n".join(f"{r.end:%d.%m.%Y %H:%M};1-1:{n}.29.0;{r.wh(c) * 4};W;W" for n, c in ((1, "import"), (2, "export")))),
     "austrian_range": (GRID, 15, "Messzeitraum;Verbrauch (kWh);Lieferung (kWh)",
         lambda r: f"{r.start:%d.%m.%Y %H:%M} - {r.end:%d.%m.%Y %H:%M};{both(r, ',', ';')}"),
+    "ranges_across_clock_changes": (GRID, 15, "Datum;Zeitraum;Bezug (kWh);Einspeisung (kWh)",
+        lambda r: f"{r.start:%d.%m.%Y;%H:%M}-{r.end:%H:%M};{both(r, ',', ';')}"),
+    "hourly_ranges_across_clock_changes": (GRID, 60, "Date,Time,Import kWh,Export kWh",
+        lambda r: f"{r.start:%Y-%m-%d,%H:%M}-{r.end:%H:%M},{both(r)}"),
+    "western_offsets_without_seconds": (GRID, 15, "start,import_kwh,export_kwh",
+        lambda r: f"{r.start.astimezone(timezone(timedelta(hours=-5))).isoformat(timespec='minutes')},{both(r)}"),
     "spanish_hour_numbers": (GRID, 60, "CUPS;Fecha;Hora;AE_kWh;AS_KWh;AE_AUTOCONS_kWh;REAL/ESTIMADO",
         lambda r: f"ES0021;{r.start:%d/%m/%Y};{r.number};{both(r, ',', ';')};0,1;R"),
     "spanish_hours_as_clock": (GRID, 60, "cups;fecha;hora;consumo_kWh;metodoObtencion;energiaVertida_kWh",
