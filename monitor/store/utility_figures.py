@@ -11,7 +11,6 @@ from monitor.model.calendar import Period
 from monitor.reconciliation.figures import Figures
 from monitor.store.dialects import among
 from monitor.store.tables.cases import utility_figures as table
-from monitor.store.tables.intervals import series
 
 _JSON = TypeAdapter(Figures)
 
@@ -37,11 +36,6 @@ def current_figures(
         period = Period(row.period_start, row.period_end)
         found[row.site_id].append(StoredFigures(row.id, period, row.source, row.document))
     return found
-
-
-def sites_with_rank(connection: Connection, rank: int) -> set[str]:
-    """Those that have a series of this rank."""
-    return set(connection.scalars(select(series.c.site_id).where(series.c.rank == rank).distinct()))
 
 
 def replace_figures(

@@ -85,7 +85,7 @@ def _amounts_due(
     if not cases:
         return
     days = hull(period for case in cases for period in (case.facts.period, *case.facts.row.covers))
-    rebiller = Rebiller(connection)
+    rebiller = Rebiller(connection, [site.id])
     calendar = rebiller.calendar(site)
     meters = rebiller.meters(site, calendar, days)
     opening = opening_balance(read_entries(connection, site.id))

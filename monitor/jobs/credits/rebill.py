@@ -1,26 +1,26 @@
 """What billing a site again over a utility's dates needs from the store."""
 
+from collections.abc import Collection
 from datetime import timedelta
 from functools import cached_property
 
 from sqlalchemy import Connection
 
-from monitor.jobs.usage.energy import read_site_energy
+from monitor.jobs.usage.energy import merged_energy
 from monitor.metering.channels import GRID_CHANNELS
 from monitor.metering.complete import LOOK_BACK_SLOTS
 from monitor.metering.merge import UTILITY_RANK, Feed, merge_feeds
 from monitor.model.calendar import SLOTS_PER_DAY, Period
 from monitor.model.energy import Channel, Intervals, SiteEnergy
-from monitor.model.ledger import opening_balance
+from monitor.model.ledger import Entry
 from monitor.model.site import Site
 from monitor.reconciliation.billing import Calendar
 from monitor.reconciliation.meters import Meters
 from monitor.reconciliation.plausible import Plausibility
-from monitor.store.intervals import StoredSeries, read_intervals, series_of
-from monitor.store.ledger import read_entries
-from monitor.store.lives import known_slots
+from monitor.store.intervals import StoredSeries, read_intervals
+from monitor.store.ledger import opening_balances
+from monitor.store.series_reader import SeriesReader
 from monitor.store.tariffs import load_tariff
-from monitor.store.utility_figures import sites_with_rank
 from monitor.tariffs import Tariff
 
 # Their kWh may be those of the month before or after.
@@ -28,15 +28,16 @@ _MARGIN = timedelta(days=32)
 
 
 class Rebiller:
-    """Keeps the tariffs that it has loaded, so it must not outlive the transaction."""
+    """For some sites. It keeps what it has loaded, so it must not outlive the transaction."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, site_ids: Collection[str]) -> None:
+        self._connection, self._site_ids = connection, site_ids
+        self._reader = SeriesReader(connection, site_ids)
         self._tariffs: dict[str, Tariff] = {}
 
     @cached_property
-    def _with_utility_data(self) -> set[str]:
-        return sites_with_rank(self._connection, UTILITY_RANK)
+    def _openings(self) -> dict[str, Entry]:
+        return opening_balances(self._connection, self._site_ids)
 
     def calendar(self, site: Site) -> Calendar:
         names = [site.tariff, *(change.tariff for change in site.tariff_changes)]
@@ -45,23 +46,21 @@ class Rebiller:
                 self._tariffs[name] = load_tariff(self._connection, name)
         tariffs = {name: self._tariffs[name] for name in names}
         banked = any(tariff.file.banks for tariff in tariffs.values())
-        opening = opening_balance(read_entries(self._connection, site.id)) if banked else None
+        opening = self._openings.get(site.id) if banked else None
         return Calendar(site, tariffs, opening)
 
     def meters(self, site: Site, calendar: Calendar, days: Period) -> Meters:
         """These days, and those before them on which their banks were filled."""
         fresh = calendar.fresh_start(days.start)[0] - timedelta(LOOK_BACK_SLOTS // SLOTS_PER_DAY)
         read = Period(min(fresh, days.start - _MARGIN), days.end + _MARGIN)
-        return Meters(site, read, read_site_energy(self._connection, site, read.slots(site.zone)))
+        return Meters(site, read, merged_energy(self._reader, site, read.slots(site.zone)))
 
     def plausibility(self, meters: Meters, days: Period) -> Plausibility:
         site, slots = meters.site, days.slots(meters.site.zone)
         merged = meters.reported.over(slots)
-        if site.id not in self._with_utility_data:
-            return Plausibility(site, merged, None, None)
         grid = [
             each
-            for each in series_of(self._connection, site.id)
+            for each in self._reader.series(site.id)
             if each.key.channel in (*GRID_CHANNELS, Channel.NET)
         ]
         utility = [each for each in grid if each.rank == UTILITY_RANK]
@@ -78,7 +77,7 @@ class Rebiller:
             Feed(
                 each.key,
                 found.get(each.id) or Intervals.missing(slots),
-                known_slots(self._connection, each.id),
+                self._reader.life(each.id),
                 each.rank,
             )
             for each in stored

@@ -205,7 +205,7 @@ def _compare_batch(
 ) -> Outcome[Compared]:
     outcome: Outcome[Compared] = Outcome()
     with store.reading() as connection:
-        stored, rebiller = current_figures(connection, by_site), Rebiller(connection)
+        stored, rebiller = current_figures(connection, by_site), Rebiller(connection, by_site)
         gaps: dict[str, list[Period]] = defaultdict(list)
         for case in find_cases(connection, CaseFilter(list(by_site), kind=Kind.NEVER_CREDITED)):
             if not case.mended:
