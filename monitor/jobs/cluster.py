@@ -1,7 +1,6 @@
 """Sending batches to a Dask cluster, whose workers open the store themselves."""
 
 import hashlib
-import os
 import queue
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +16,7 @@ from sqlalchemy.exc import OperationalError
 from monitor.jobs.batches import GivenT, Outcome, ResultT, Work
 from monitor.model.errors import InputError
 from monitor.store.counters import STORE_ID, read_counter, store_id
-from monitor.store.database import Store
+from monitor.store.database import Store, default_url
 from monitor.store.outages import describe_outage
 from monitor.store.sqlite import DATABASE_FILE
 from monitor.store.tariffs import shipped_texts
@@ -138,7 +137,7 @@ def worker_store(where: Whereabouts) -> Store:
     cure = "Start every worker with the same SUNLEDGER_DATABASE_URL as this command."
     try:
         if where.database_url:
-            url = os.environ.get("SUNLEDGER_DATABASE_URL") or where.database_url
+            url = default_url() or where.database_url
             store = Store(database_url=url)
         elif (where.home / DATABASE_FILE).exists():
             store = Store(where.home, database_url="")

@@ -1,6 +1,6 @@
 """The one error that users are meant to read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -17,3 +17,9 @@ def suggest(word: str, choices: Iterable[str], most_listed: int = 12) -> str:
         return "There are none yet."
     more = ", ..." if len(known) > most_listed else ""
     return f"Choose from: {', '.join(known[:most_listed])}{more}."
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """As in "a, b and 3 more"."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -12,7 +12,7 @@ from monitor.sources.devices.topics import covering
 from monitor.store.cases import LAST_CASE, last_case_number
 from monitor.store.counters import SITES_CHANGED, SITES_ERASED, raise_counter, set_counter
 from monitor.store.database import Store
-from monitor.store.dialects import among
+from monitor.store.dialects import among, is_postgresql
 from monitor.store.landing import file_batches
 from monitor.store.site_rows import site_tables
 from monitor.store.sqlite import DATABASE_FILE
@@ -31,7 +31,7 @@ def delete_site(
     connection: Connection, site: Site, claims: Collection[str], tariff_ids: Collection[str]
 ) -> int:
     """`claims` are its devices' topics, and `tariff_ids` go with it. Returns the rows deleted."""
-    if connection.dialect.name == "sqlite":
+    if not is_postgresql(connection):
         connection.exec_driver_sql("PRAGMA secure_delete = ON")
     file_batches(connection)
     set_counter(connection, LAST_CASE, last_case_number(connection))

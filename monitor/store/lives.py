@@ -24,12 +24,8 @@ def _day_from_an_end(order: ColumnElement[Any]) -> Select[int, int, bytes]:
 _FIRST_DAY, _LAST_DAY = _day_from_an_end(_OTHER.c.day.asc()), _day_from_an_end(_OTHER.c.day.desc())
 
 
-def known_slots(connection: Connection, series_id: int) -> range:
-    """From the first known slot to the last."""
-    return known_slots_by_series(connection, [series_id])[series_id]
-
-
 def known_slots_by_series(connection: Connection, series_ids: Collection[int]) -> dict[int, range]:
+    """From the first known slot to the last."""
     first = _outermost(connection, _FIRST_DAY, series_ids, 0)
     last = _outermost(connection, _LAST_DAY, first, -1)
     return {

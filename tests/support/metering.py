@@ -9,7 +9,7 @@ from monitor.model.calendar import epoch_ms, slot_of
 from monitor.model.energy import Channel
 from monitor.model.readings import Reading, SeriesKey, SeriesKind
 from monitor.store.intervals import ensure_series, read_intervals, series_of
-from monitor.store.lives import known_slots
+from monitor.store.lives import known_slots_by_series
 from monitor.store.readings import add_readings
 from monitor.store.reviews import events_reaching
 from tests.support.sites import utc
@@ -66,7 +66,7 @@ def everything(store, site_id="home"):
     found = {}
     with store.reading() as connection:
         for stored in series_of(connection, site_id):
-            life = known_slots(connection, stored.id)
+            life = known_slots_by_series(connection, [stored.id])[stored.id]
             own = read_intervals(connection, [stored.id], life).get(stored.id) if life else None
             events = sorted(
                 e._replace(horizon_ms=0) for e in events_reaching(connection, stored.id, 0)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.running import stop_on_signals
-from monitor.cli.show import open_store, warn
+from monitor.cli.show import Cluster, open_store, warn
 
 app = typer.Typer()
 
@@ -63,14 +63,7 @@ def serve(
     share: Annotated[
         str, typer.Option(metavar="K/N", help="Ingest only part K of N of the sites, as in 1/2.")
     ] = "1/1",
-    dask: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS",
-            envvar="SUNLEDGER_DASK_ADDRESS",
-            help="Run the scheduled jobs' batches on this Dask cluster.",
-        ),
-    ] = None,
+    dask: Cluster = None,
 ) -> None:
     """Run the service: broker, ingest, scheduler, pages and metrics."""
     stop = stop_on_signals()

@@ -18,7 +18,7 @@ from monitor.cli.show import (
     with_progress,
 )
 from monitor.model.calendar import Period, parse_month
-from monitor.model.errors import InputError
+from monitor.model.errors import InputError, first_few
 
 if TYPE_CHECKING:
     from monitor.jobs.billing.settle import Settled
@@ -101,8 +101,7 @@ def _print_fleet(results: Sequence["Settled"]) -> None:
     ]
     print_table(["Sites", "Periods now final", "Revised", "Provisional", "Posted", ""], rows)
     if waiting := [result.site for result in results if result.provisional]:
-        more = f" and {len(waiting) - _MOST_LISTED:,} more" * (len(waiting) > _MOST_LISTED)
-        say(f"Provisional at {', '.join(waiting[:_MOST_LISTED])}{more}.")
+        say(f"Provisional at {first_few(waiting, _MOST_LISTED)}.")
     say("With --json every site is listed.")
 
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Collection
 from datetime import timedelta
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from sqlalchemy import Connection
 
-from monitor.jobs.usage.energy import merged_energy
+from monitor.jobs.usage.energy import feeds_of, merged_energy
 from monitor.metering.channels import GRID_CHANNELS
 from monitor.metering.complete import LOOK_BACK_SLOTS
-from monitor.metering.merge import UTILITY_RANK, Feed, merge_feeds
+from monitor.metering.merge import UTILITY_RANK, merge_feeds
 from monitor.model.calendar import SLOTS_PER_DAY, Period
-from monitor.model.energy import Channel, Intervals, SiteEnergy
+from monitor.model.energy import Channel, SiteEnergy
 from monitor.model.ledger import Entry
 from monitor.model.site import Site
 from monitor.reconciliation.billing import Calendar
@@ -21,7 +21,6 @@ from monitor.store.intervals import StoredSeries, read_intervals
 from monitor.store.ledger import opening_balances
 from monitor.store.series_reader import SeriesReader
 from monitor.store.tariffs import load_tariff
-from monitor.tariffs import Tariff
 
 # Their kWh may be those of the month before or after.
 _MARGIN = timedelta(days=32)
@@ -33,7 +32,7 @@ class Rebiller:
     def __init__(self, connection: Connection, site_ids: Collection[str]) -> None:
         self._connection, self._site_ids = connection, site_ids
         self._reader = SeriesReader(connection, site_ids)
-        self._tariffs: dict[str, Tariff] = {}
+        self._tariff_of = cache(partial(load_tariff, connection))
 
     @cached_property
     def _openings(self) -> dict[str, Entry]:
@@ -41,10 +40,7 @@ class Rebiller:
 
     def calendar(self, site: Site) -> Calendar:
         names = [site.tariff, *(change.tariff for change in site.tariff_changes)]
-        for name in names:
-            if name not in self._tariffs:
-                self._tariffs[name] = load_tariff(self._connection, name)
-        tariffs = {name: self._tariffs[name] for name in names}
+        tariffs = {name: self._tariff_of(name) for name in names}
         banked = any(tariff.file.banks for tariff in tariffs.values())
         opening = self._openings.get(site.id) if banked else None
         return Calendar(site, tariffs, opening)
@@ -73,13 +69,5 @@ class Rebiller:
 
     def _merged(self, site: Site, stored: list[StoredSeries], slots: range) -> SiteEnergy:
         found = read_intervals(self._connection, [each.id for each in stored], slots)
-        feeds = [
-            Feed(
-                each.key,
-                found.get(each.id) or Intervals.missing(slots),
-                self._reader.life(each.id),
-                each.rank,
-            )
-            for each in stored
-        ]
-        return merge_feeds(site, feeds, slots)
+        lives = [self._reader.life(each.id) for each in stored]
+        return merge_feeds(site, feeds_of(stored, found, slots, lives), slots)

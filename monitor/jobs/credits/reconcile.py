@@ -15,7 +15,7 @@ from monitor.jobs.credits.keep_cases import Kept, keep_cases
 from monitor.jobs.credits.rebill import Rebiller
 from monitor.jobs.intake.meter import meter_pending
 from monitor.model.calendar import Period
-from monitor.model.errors import InputError
+from monitor.model.errors import InputError, first_few
 from monitor.model.site import Site
 from monitor.reconciliation.cases import CaseKey
 from monitor.reconciliation.coverage import hull
@@ -185,10 +185,9 @@ def _left_out(
         for site in sites
         if site.id in absent and site.tariff in tariffs and site.commissioned <= days.end
     ):
-        more = f" and {len(ids) - _MOST_NAMED:,} more" * (len(ids) > _MOST_NAMED)
         yield (
             f"No file has a row for {span_text(days)} for these sites on the same tariffs: "
-            f"{', '.join(ids[:_MOST_NAMED])}{more}. Were they ever credited?"
+            f"{first_few(ids, _MOST_NAMED)}. Were they ever credited?"
         )
 
 

@@ -26,7 +26,6 @@ from monitor.sources.site_files import site_to_toml
 from monitor.store.database import Store
 from monitor.store.devices import profile_documents
 from monitor.store.forecasts import read_forecast
-from monitor.store.landing import file_landed
 from monitor.store.promises import promise_versions
 from monitor.store.site_rows import read_site_rows
 from monitor.store.sites import load_site
@@ -75,7 +74,6 @@ def export_site(
 
 def write_export(store: Store, site_id: str, file: IO[bytes], now: datetime) -> list[str]:
     """Returns the names in the zip. There is no file for what the site has none of."""
-    file_landed(store)
     meter_pending(store, now, [site_id])
     with (
         store.reading() as connection,

@@ -64,14 +64,14 @@ def read_site_energy(connection: Connection, site: Site, slots: range) -> SiteEn
 def merged_energy(reader: SeriesReader, site: Site, slots: range) -> SiteEnergy:
     stored = reader.series(site.id)
     if not reader.needs_merging(site.id):
-        feeds = _feeds(stored, reader.intervals(site.id, slots), slots, [slots] * len(stored))
+        feeds = feeds_of(stored, reader.intervals(site.id, slots), slots, [slots] * len(stored))
         return SiteEnergy(slots, {feed.key.channel: feed.intervals for feed in feeds})
     lives = [reader.life(each.id) for each in stored]
     around = slots_to_read(reader, site.id, slots)
-    feeds = _feeds(stored, reader.intervals(site.id, around), around, lives)
+    feeds = feeds_of(stored, reader.intervals(site.id, around), around, lives)
     if any(_runs_on(site, feed) for feed in feeds):
         around = range(slots.start - _FAR_SLOTS, slots.stop + _FAR_SLOTS)
-        feeds = _feeds(stored, reader.intervals(site.id, around), around, lives)
+        feeds = feeds_of(stored, reader.intervals(site.id, around), around, lives)
     return merge_feeds(site, feeds, around).over(slots)
 
 
@@ -98,7 +98,7 @@ def read_generators(connection: Connection, site: Site, slots: range) -> dict[Se
     stored = [s for s in series_of(connection, site.id) if s.key.channel is Channel.GENERATION]
     units: dict[tuple[str, str], list[Feed]] = {}
     found = read_intervals(connection, [each.id for each in stored], slots)
-    for feed in _feeds(stored, found, slots, [slots] * len(stored)):
+    for feed in feeds_of(stored, found, slots, [slots] * len(stored)):
         units.setdefault((feed.key.source, feed.key.panel_input), []).append(feed)
     merger = Merger(site, slots)
     return {
@@ -137,7 +137,7 @@ def report_energy(store: Store, site_id: str, now: datetime) -> EnergyReport:
     return EnergyReport(site.id, EnergyTotals(**_totals_kwh(energies)), tuple(periods), waiting)
 
 
-def _feeds(
+def feeds_of(
     stored: Sequence[StoredSeries],
     found: Mapping[int, Intervals],
     slots: range,

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
 from monitor.model.calendar import instant_of
+from monitor.model.errors import first_few
 
 MOST_FINDINGS = 10
 _MOST_NAMED = 3
@@ -52,9 +53,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def some_sites(site_ids: Sequence[str]) -> str:
-    named = ", ".join(f"'{each}'" for each in site_ids[:_MOST_NAMED])
-    more = f" and {len(site_ids) - _MOST_NAMED:,} more" if len(site_ids) > _MOST_NAMED else ""
-    return f"{'site' if len(site_ids) == 1 else 'sites'} {named}{more}"
+    named = first_few([f"'{each}'" for each in site_ids], _MOST_NAMED)
+    return f"{'site' if len(site_ids) == 1 else 'sites'} {named}"
 
 
 def when(time: datetime | int) -> str:

@@ -15,7 +15,7 @@ from monitor.jobs.operations.doctor.findings import (
     quoted,
     when,
 )
-from monitor.model.errors import InputError
+from monitor.model.errors import InputError, first_few
 from monitor.model.share import Share
 from monitor.sources.broker_address import PASSWORD_VARIABLE, BrokerAddress
 from monitor.sources.broker_login import LoginRefusedError, try_login
@@ -150,5 +150,4 @@ def _name(process: Process) -> str:
 
 
 def _some_processes(processes: Sequence[Process]) -> str:
-    more = f" and {len(processes) - 4} more" if len(processes) > 4 else ""
-    return ", ".join(map(_name, processes[:4])) + more
+    return first_few(list(map(_name, processes)), 4)
